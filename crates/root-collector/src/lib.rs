@@ -5,28 +5,21 @@
 //! partitions into what global statistics need, so that each can be freed.
 
 mod builders;
-mod combine;
-mod envelope;
 mod error;
-mod fan_out;
-mod ledger;
+mod global;
 mod metrics;
 mod ndv_rates;
 mod options;
-mod pool;
-mod request;
-mod retry;
 mod root;
-mod sampling;
-mod version1;
+mod scan;
 
 pub use builders::Builders;
-pub use combine::Combiner;
 pub use error::RootError;
+pub use global::combine::Combiner;
+pub use global::pool::{Pool, Pooled, Shortfall};
 pub use metrics::Metrics;
 pub use ndv_rates::NdvPlan;
 pub use options::{Cancel, CollectOptions, FrequentColumn, RootOptions, Sampling};
-pub use pool::{Pool, Pooled, Shortfall};
-pub use retry::RetryPolicy;
 pub use root::{Root, Target};
-pub use version1::key_scans;
+pub use scan::retry::RetryPolicy;
+pub use scan::version1::key_scans;

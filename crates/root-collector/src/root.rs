@@ -12,9 +12,10 @@ use tokio::sync::{Semaphore, oneshot};
 use tokio::task::JoinHandle;
 use transport::Transport;
 
-use crate::fan_out::{Shared, Turn};
-use crate::version1::Scans;
-use crate::{Builders, CollectOptions, Metrics, RootError, RootOptions, request, sampling};
+use crate::scan::fan_out::{Shared, Turn};
+use crate::scan::version1::Scans;
+use crate::scan::{request, sampling};
+use crate::{Builders, CollectOptions, Metrics, RootError, RootOptions};
 
 /// How often a waiting root looks at its cancel switch.
 const CANCEL_POLL: Duration = Duration::from_millis(50);

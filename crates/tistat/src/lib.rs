@@ -16,50 +16,46 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod accuracy;
 mod analyze;
-mod axis;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-mod csv_format;
-mod description;
+mod cluster;
 mod draft;
 mod dynamic;
 mod error;
 mod estimate;
-mod evaluate;
+mod exchange;
 mod execution;
 pub mod harness;
 pub mod histogram;
-mod html;
-mod import;
 mod lookup;
 pub mod maintenance;
 mod options;
+mod render;
 mod report;
 mod source;
-mod text;
 mod workload;
 
-pub use accuracy::Accuracy;
 pub use analyze::{Analysis, Collection, Merge, PartReport, drop_partitions, drop_table};
-pub use csv_format::CsvFormat;
-pub use description::{
+pub use dynamic::{DynamicEstimator, DynamicSample, DynamicSampling};
+pub use error::Error;
+pub use estimate::evaluate::evaluate;
+pub use estimate::{estimator, parse_predicate, parse_predicate_in};
+pub use exchange::export::export;
+pub use exchange::import::{ImportOptions, ImportReport, import};
+pub use execution::{Execution, Progress};
+pub use harness::accuracy::Accuracy;
+pub use options::{GlobalMethod, NdvMode, Options, Profile};
+pub use render::description::{
     BucketDescription, ItemDescription, NdvDescription, PartitionDescription, TableDescription, ValueCount,
     describe,
 };
-pub use dynamic::{DynamicEstimator, DynamicSample, DynamicSampling};
-pub use error::Error;
-pub use estimate::{estimator, parse_predicate, parse_predicate_in};
-pub use evaluate::evaluate;
-pub use execution::{Execution, Progress};
-pub use html::html_report;
-pub use import::{ImportOptions, ImportReport, import};
-pub use options::{GlobalMethod, NdvMode, Options, Profile};
+pub use render::html::html_report;
 pub use report::{Report, Timings};
 pub use root_collector::Cancel;
 pub use source::Source;
+pub use source::csv_format::CsvFormat;
 pub use sql_front::{TableUsage, UsageKind};
 pub use stats_store::{Snapshot, Store};
 pub use workload::{
@@ -81,19 +77,6 @@ pub mod stats {
         Bucket, Histogram, Item, ItemStats, KeptSample, Ndv, NdvMethod, Origin, StatsVersion, TableStats,
         TopN,
     };
-}
-
-/// Writes a table's statistics as the JSON that TiDB's `LOAD STATS` reads.
-///
-/// `database` defaults to the one in the table's schema, and else to `test`.
-pub fn export(
-    store: &Snapshot,
-    table: &str,
-    database: Option<&str>,
-    out: &mut dyn std::io::Write,
-) -> Result<(), Error> {
-    let record = lookup::table(store, table)?;
-    Ok(stats_store::tidb_json::export(store, record.schema.name(), database, out)?)
 }
 
 /// The schema of a stored table, whether it was given or inferred. It displays as `CREATE TABLE`.

@@ -9,8 +9,8 @@ use sketches::{LossyCounter, Summary};
 use sources::Table;
 use stats_builder::{BuildError, ColumnHistogram, HistogramChoice, Layout};
 
-use super::cluster::Deployment;
 use super::plan::Plan;
+use crate::cluster::Deployment;
 use crate::{Error, Execution, Options};
 
 /// What a scan has learnt of some columns. Like an analyze, it depends on the rows and the seed alone.

@@ -1,13 +1,12 @@
 //! The main job: scan a table, build its statistics, and store them in one transaction.
 
-mod cluster;
 mod columns;
 mod drop;
 mod global;
 mod memory;
 mod partitions;
 mod parts;
-mod plan;
+pub(crate) mod plan;
 mod resume;
 mod save;
 mod supply;
@@ -24,9 +23,9 @@ pub use self::drop::{drop_partitions, drop_table};
 #[cfg(feature = "cli")]
 pub(crate) use self::memory::byte_size;
 pub use self::parts::{Collection, Merge, PartReport};
+use crate::cluster::Deployment;
 use crate::source::Fingerprints;
 use crate::{Error, Execution, GlobalMethod, Options, Report, Source};
-use cluster::Deployment;
 use memory::Fit;
 use plan::Plan;
 use resume::Journal;

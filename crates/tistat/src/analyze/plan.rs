@@ -17,16 +17,16 @@ const MAX_COLUMNS: usize = 4096;
 const MAX_INDEX_MEMBERS: usize = 64;
 
 /// All that is decided before the first request.
-pub(super) struct Plan {
-    pub(super) settings: Settings,
-    pub(super) layout: Layout,
+pub(crate) struct Plan {
+    pub(crate) settings: Settings,
+    pub(crate) layout: Layout,
     /// The items that are not analyzed now, and whose stored statistics still fit the schema.
     carried: Vec<Item>,
 }
 
 impl Plan {
     /// `stored` is the schema of the statistics that are in the store.
-    pub(super) fn new(
+    pub(crate) fn new(
         mut schema: TableSchema,
         options: &Options,
         stored: Option<&TableSchema>,
@@ -75,7 +75,7 @@ impl Plan {
     }
 
     /// Checks that partitions analyzed by this plan can be pooled with those of `stored`.
-    pub(super) fn check_refresh(&self, stored: &TableRecord) -> Result<(), Error> {
+    pub(crate) fn check_refresh(&self, stored: &TableRecord) -> Result<(), Error> {
         let earlier = Self::new(stored.schema.clone(), &Options::stored(stored)?, None)?;
         let (before, now) = (earlier.schema(), self.schema());
         let difference = if before.columns() != now.columns() || before.indexes() != now.indexes() {
@@ -97,7 +97,7 @@ impl Plan {
     }
 
     /// Settles which rows feed the sketches, in a table that has `other_rows` besides those of `targets`.
-    pub(super) fn choose_ndv_rates(
+    pub(crate) fn choose_ndv_rates(
         &mut self,
         root: &Root,
         other_rows: u64,
@@ -116,7 +116,7 @@ impl Plan {
     }
 
     /// Has these shares of the rows feed the sketches.
-    pub(super) fn set_ndv_rates(&mut self, rates: Vec<f64>) {
+    pub(crate) fn set_ndv_rates(&mut self, rates: Vec<f64>) {
         if rates.iter().any(|&rate| rate < 1.0) {
             // TiKV's fields have no room for the counts that extrapolation needs.
             self.settings.collect.compact = true;
@@ -125,17 +125,17 @@ impl Plan {
     }
 
     /// Whether whole rows are sampled.
-    pub(super) fn is_version2(&self) -> bool {
+    pub(crate) fn is_version2(&self) -> bool {
         self.settings.collect.version != StatsVersion::V1
     }
 
     /// The items that are read from index keys instead of rows, each with the index id in its keys.
-    pub(super) fn key_scans(&self) -> Vec<(Item, i64)> {
+    pub(crate) fn key_scans(&self) -> Vec<(Item, i64)> {
         root_collector::key_scans(&self.layout, self.settings.collect.version)
     }
 
     /// `table` with the keys of the [key scans](Self::key_scans), which are sorted now.
-    pub(super) fn with_keys(&self, table: Arc<dyn Table>) -> Result<Arc<dyn Table>, Error> {
+    pub(crate) fn with_keys(&self, table: Arc<dyn Table>) -> Result<Arc<dyn Table>, Error> {
         let (mut indexes, mut clustered) = (Vec::new(), false);
         for (item, _) in self.key_scans() {
             match item {
@@ -147,21 +147,21 @@ impl Plan {
     }
 
     /// The columns and indexes that get statistics.
-    pub(super) fn items(&self) -> impl Iterator<Item = Item> {
+    pub(crate) fn items(&self) -> impl Iterator<Item = Item> {
         self.layout.items().iter().chain(self.layout.multi_valued()).copied()
     }
 
-    pub(super) fn schema(&self) -> &TableSchema {
+    pub(crate) fn schema(&self) -> &TableSchema {
         self.layout.schema()
     }
 
-    pub(super) fn table(&self) -> &str {
+    pub(crate) fn table(&self) -> &str {
         self.schema().name()
     }
 
     /// Copies the stored statistics of the items that were left out into `stats`, so that analyzing
     /// some columns does not cost the others theirs.
-    pub(super) fn carry_over(
+    pub(crate) fn carry_over(
         &self,
         store: &Snapshot,
         partition: Option<&str>,
@@ -176,7 +176,7 @@ impl Plan {
     }
 
     /// Gives table-level statistics the exact counts that estimates look values up in.
-    pub(super) fn attach_counts(&self, summary: &sketches::Summary, stats: &mut TableStats) {
+    pub(crate) fn attach_counts(&self, summary: &sketches::Summary, stats: &mut TableStats) {
         for &item in self.layout.items() {
             let slot = self.layout.slot(item).map(|slot| &summary.slots[slot]);
             if let Some((slot, built)) =

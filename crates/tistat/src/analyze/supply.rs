@@ -4,8 +4,8 @@ use root_collector::{Builders, Target};
 use sketches::Summary;
 use stats_builder::{Item, TableStats};
 
-use super::cluster::Deployment;
 use super::plan::Plan;
+use crate::cluster::Deployment;
 use crate::{Error, Report};
 
 /// Takes a partition's index, summary and statistics.

@@ -1,8 +1,8 @@
 //! Bar charts in the terminal.
 
 use super::text::{count, percent, shortened, table};
-use crate::axis::Axis;
-use crate::description::joined;
+use crate::render::axis::Axis;
+use crate::render::description::joined;
 use crate::{BucketDescription, ValueCount};
 
 const BAR_WIDTH: usize = 30;

@@ -9,7 +9,7 @@ use super::dynamic::DynamicFlags;
 use super::input::{in_file, read_text};
 use super::text::{self, shortened};
 use super::{Context, output};
-use crate::evaluate::{content_lines, on_line};
+use crate::estimate::evaluate::{content_lines, on_line};
 use crate::{DynamicEstimator, DynamicSample, Error, Store, lookup};
 
 /// A longer condition is cut in an explanation, so that the figures stay on the screen.

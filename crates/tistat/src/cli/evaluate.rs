@@ -63,10 +63,10 @@ pub(super) fn run(arguments: &Arguments, context: &Context) -> Result<(), Error>
         (arguments.estimator.estimator(context, &arguments.table)?, arguments.estimator.method());
     let placed = |error| in_file(&arguments.workload, &error);
     // Apart from the rest, so that the source's errors are not blamed on the workload.
-    let cases = crate::evaluate::cases(&workload, estimator.schema()).map_err(placed)?;
+    let cases = crate::estimate::evaluate::cases(&workload, estimator.schema()).map_err(placed)?;
     estimator.prepare(cases.iter().map(|case| &case.predicate), method)?;
-    let evaluation =
-        crate::evaluate::run(cases, |predicate| estimator.estimate(predicate, method)).map_err(placed)?;
+    let evaluation = crate::estimate::evaluate::run(cases, |predicate| estimator.estimate(predicate, method))
+        .map_err(placed)?;
     super::dynamic::remarks(&estimator);
     let class = |ClassSummary { class, predicates, median, p95, max, .. }| Class {
         class,

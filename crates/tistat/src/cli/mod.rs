@@ -15,6 +15,7 @@ mod histogram;
 mod import;
 mod input;
 mod memory;
+mod option_names;
 mod output;
 mod parts;
 mod queries;

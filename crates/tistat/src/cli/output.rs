@@ -7,6 +7,7 @@ use clap::builder::styling::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde::Serialize;
 
+use super::option_names::as_flags;
 use super::text::{count, counted, printable};
 use crate::{Error, Execution, Report};
 
@@ -44,7 +45,7 @@ pub(super) fn inert_json(json: &str) -> String {
     let mut inert = String::with_capacity(json.len());
     for c in json.chars() {
         match c {
-            '\u{7f}'.. if crate::text::is_active(c) => inert += &format!("\\u{:04x}", u32::from(c)),
+            '\u{7f}'.. if crate::render::text::is_active(c) => inert += &format!("\\u{:04x}", u32::from(c)),
             _ => inert.push(c),
         }
     }
@@ -58,8 +59,9 @@ pub(super) fn message(kind: &str, text: &str) {
         "warning" => AnsiColor::Yellow.on_default().bold(),
         _ => Style::new().dimmed(),
     };
+    let line = format!("{style}{kind}:{style:#} {}\n", printable(&as_flags(text)));
     // There is nowhere left to report a failure to.
-    let _ = anstream::stderr().write_all(format!("{style}{kind}:{style:#} {}\n", printable(text)).as_bytes());
+    let _ = anstream::stderr().write_all(line.as_bytes());
 }
 
 /// Prints a report's notes and warnings.

@@ -2,7 +2,7 @@
 
 use comfy_table::{CellAlignment, Table, presets};
 
-pub(super) use crate::text::{bytes, count, counted, moment, percent, printable, shortened};
+pub(super) use crate::render::text::{bytes, count, counted, moment, percent, printable, shortened};
 
 /// A table without borders. Headings that start with `>` are those of right-aligned columns.
 pub(super) fn table<const COLUMNS: usize>(

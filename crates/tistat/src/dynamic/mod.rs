@@ -237,9 +237,9 @@ impl DynamicEstimator {
 
     /// [`evaluate`](crate::evaluate), with one sample for all predicates that need one.
     pub fn evaluate(&mut self, workload: &str, method: Method) -> Result<Evaluation, Error> {
-        let cases = crate::evaluate::cases(workload, self.schema())?;
+        let cases = crate::estimate::evaluate::cases(workload, self.schema())?;
         self.prepare(cases.iter().map(|case| &case.predicate), method)?;
-        crate::evaluate::run(cases, |predicate| self.estimate(predicate, method))
+        crate::estimate::evaluate::run(cases, |predicate| self.estimate(predicate, method))
     }
 
     /// The estimator that should answer `predicate`: that of the store, or one with a fresh sample.

@@ -4,8 +4,8 @@ use serde::Serialize;
 use stats_builder::{Bucket, HistogramKind, Item};
 
 use super::StoredHistogram;
-use crate::axis::Axis;
-use crate::description::value_text;
+use crate::render::axis::Axis;
+use crate::render::description::value_text;
 
 /// A histogram and the basic statistics of its column.
 #[derive(Clone, Debug, PartialEq, Serialize)]

@@ -11,11 +11,11 @@ use sources::{FileInfo, Table};
 use super::manifest::{FileEntry, Manifest, Origin, STAND_IN, file_id};
 use super::share::Share;
 use super::{PartReport, write_part};
-use crate::analyze::cluster::Deployment;
 use crate::analyze::memory::Fit;
 use crate::analyze::plan::Plan;
 use crate::analyze::supply::Scan;
 use crate::analyze::widening;
+use crate::cluster::Deployment;
 use crate::{Error, Execution, Options, Report, Source};
 
 /// One scan of files into a part, for a [`Merge`](crate::Merge).

@@ -10,7 +10,7 @@ use datum::Handle;
 use sketches::{ColumnSummary, KeySummary, RowSample, SlotSummary, Summary, WEIGHT_LIMIT};
 use stats_builder::{BuildOptions, Item, Layout, StatsVersion, TableStats, build_column, build_from_keys};
 
-use crate::fan_out::{Shared, Turn};
+use crate::scan::fan_out::{Shared, Turn};
 use crate::{Builders, CollectOptions, RootError, Target};
 
 /// The shape of TiDB's Count-Min sketches, as (depth, width).

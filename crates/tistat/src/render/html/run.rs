@@ -3,7 +3,7 @@
 use super::Budget;
 use super::markup::{Page, bar, escaped, put};
 use crate::Report;
-use crate::text::{bytes, count};
+use crate::render::text::{bytes, count};
 
 pub(super) fn section(page: &mut Page, id: &str, report: &Report, budget: Budget) {
     let seconds = &report.seconds;

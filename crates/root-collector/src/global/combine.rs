@@ -3,7 +3,8 @@
 use sketches::{ByteList, RowSample, SketchError, SlotSummary, Summary, WEIGHT_LIMIT};
 use stats_builder::{Item, Layout};
 
-use crate::{CollectOptions, Root, RootError, Target, request};
+use crate::scan::request;
+use crate::{CollectOptions, Root, RootError, Target};
 
 /// Merges summaries of disjoint rows of one partition into what a single scan of them all gives.
 #[derive(Debug)]

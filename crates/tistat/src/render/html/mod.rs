@@ -11,7 +11,7 @@ mod run;
 
 use crate::TableDescription;
 use crate::maintenance::Finding;
-use crate::text::{count, counted, moment, percent};
+use crate::render::text::{count, counted, moment, percent};
 use markup::{Page, escaped, put, share};
 
 const STYLE: &str = include_str!("page.css");

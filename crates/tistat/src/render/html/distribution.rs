@@ -5,8 +5,8 @@
 
 use super::markup::{Page, Stack, chart};
 use crate::ItemDescription;
-use crate::axis::Axis;
-use crate::text::{count, counted};
+use crate::render::axis::Axis;
+use crate::render::text::{count, counted};
 
 const BINS: usize = 40;
 /// If the first of the even bins would have more of the rows than this, the chart would be one spike.

@@ -1,5 +1,7 @@
 //! Where a table's rows are, in a form that the store can remember.
 
+pub(crate) mod csv_format;
+
 use std::path::PathBuf;
 use std::sync::Arc;
 

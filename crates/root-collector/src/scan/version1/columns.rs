@@ -7,8 +7,9 @@ use stats_proto::tipb::{AnalyzeColumnsReq, AnalyzeReq, AnalyzeType};
 use stats_proto::{Bytes, Message};
 
 use super::{COUNT_MIN, Scans, key_scans};
-use crate::fan_out::{Gather, Shared, Turn, fan_out};
-use crate::{CollectOptions, RootError, Target, request};
+use crate::scan::fan_out::{Gather, Shared, Turn, fan_out};
+use crate::scan::request;
+use crate::{CollectOptions, RootError, Target};
 
 /// The rows of `target`, and the schema offset and summary of each column. Samples are in row order.
 pub(super) async fn collect(

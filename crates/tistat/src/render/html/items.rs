@@ -2,7 +2,7 @@
 
 use super::markup::{Page, bar, escaped, put, share, value};
 use super::{Budget, distribution};
-use crate::text::{count, counted, percent, shortened};
+use crate::render::text::{count, counted, percent, shortened};
 use crate::{BucketDescription, ItemDescription, TableDescription, ValueCount};
 
 /// The lines of a list that a card shows before it is unfolded.

@@ -5,7 +5,7 @@ use sketches::{RowSample, Summary};
 use stats_proto::tipb::{AnalyzeColumnsReq, AnalyzeReq, AnalyzeType};
 use stats_proto::{Bytes, Message};
 
-use crate::fan_out::{Gather, Shared, Turn, fan_out};
+use crate::scan::fan_out::{Gather, Shared, Turn, fan_out};
 use crate::{RootError, Sampling, Target};
 
 /// The summary of all rows of `target`.

@@ -5,8 +5,8 @@ use serde::Serialize;
 use stats_builder::{Item, ItemStats, NdvMethod, Origin, StatsVersion};
 use stats_store::Snapshot;
 
-use crate::axis::Axis;
-use crate::text::{count, percent};
+use crate::render::axis::Axis;
+use crate::render::text::{count, percent};
 use crate::{Error, Report, lookup};
 
 /// The statistics of a table or of one partition.

@@ -6,7 +6,7 @@ use super::Budget;
 use super::markup::{Page, Stack, bar, chart, escaped, put, share, value};
 use crate::PartitionDescription;
 use crate::maintenance::Finding;
-use crate::text::{count, counted, moment, percent, shortened};
+use crate::render::text::{count, counted, moment, percent, shortened};
 
 const BARS: usize = 120;
 

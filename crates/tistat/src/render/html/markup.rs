@@ -1,6 +1,6 @@
 //! The pieces that a page is made of. Arguments are markup, unless a function says that it escapes them.
 
-use crate::text::{count, printable, shortened};
+use crate::render::text::{count, printable, shortened};
 
 /// Longer values are cut.
 const VALUE_WIDTH: usize = 60;

@@ -8,7 +8,7 @@ use stats_proto::coprocessor::{
 use stats_proto::{Bytes, Message, REQUEST_TYPE_ANALYZE};
 use transport::{Reply, Route, TransportError, checksum};
 
-use crate::retry::{Failure, Kind};
+use crate::scan::retry::{Failure, Kind};
 
 /// What a reply says of some routes. Their data, if any, can only be merged whole.
 pub(crate) struct Part<'a> {

@@ -9,7 +9,7 @@ use root_collector::{Root, Target};
 use sources::{Partition, Table};
 use transport::{Cluster, Fault, FaultLog, Faults, FaultyCluster, Transport};
 
-use super::plan::Plan;
+use crate::analyze::plan::Plan;
 use crate::{Error, Execution, Progress, Report};
 
 /// Where the bounds of an index's histogram fall depends on its regions, so the [`Execution`] has no say
@@ -19,15 +19,15 @@ const INDEX_REGION_ROWS: u64 = 250_000;
 const PIECES_PER_REGION: u64 = 8;
 
 /// A running cluster that holds some partitions of one table.
-pub(super) struct Deployment {
-    pub(super) root: Root,
-    pub(super) targets: Vec<Target>,
+pub(crate) struct Deployment {
+    pub(crate) root: Root,
+    pub(crate) targets: Vec<Target>,
     scan_nanos: Arc<AtomicU64>,
     fault_log: FaultLog,
 }
 
 impl Deployment {
-    pub(super) fn start(
+    pub(crate) fn start(
         table: &Arc<dyn Table>,
         partitions: &[Partition],
         execution: &Execution,
@@ -92,7 +92,7 @@ impl Deployment {
     }
 
     /// Adds the work done so far to `report`.
-    pub(super) fn account(&self, report: &mut Report) {
+    pub(crate) fn account(&self, report: &mut Report) {
         report.add(&self.root.metrics());
         report
             .faults

@@ -9,7 +9,7 @@ use stats_proto::tipb::{AnalyzeIndexReq, AnalyzeReq, AnalyzeType};
 use stats_proto::{Bytes, Message};
 
 use super::{COUNT_MIN, Scans};
-use crate::fan_out::{Gather, fan_out};
+use crate::scan::fan_out::{Gather, fan_out};
 use crate::{RootError, Target};
 
 /// The summary of the keys of `item`, and apart from it the number of NULLs.

@@ -19,9 +19,9 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio::task::JoinSet;
 use transport::{Reply, Route, Transport};
 
-use crate::envelope::{self, Part};
-use crate::ledger::Ledger;
-use crate::retry::{Failure, Kind, Spent};
+use crate::scan::envelope::{self, Part};
+use crate::scan::ledger::Ledger;
+use crate::scan::retry::{Failure, Kind, Spent};
 use crate::{Metrics, RootError, RootOptions, Target};
 
 /// A reply costs about as much as counting 100,000 rows, and progressive NDV counts as few as one in a

@@ -8,7 +8,8 @@ use sketches::{
 };
 use stats_builder::{KeptSample, Layout};
 
-use crate::{CollectOptions, RootError, Sampling, request};
+use crate::scan::request;
+use crate::{CollectOptions, RootError, Sampling};
 
 /// A sketch is between half full and full, so this leaves at least 1.5 times its capacity.
 const SKETCH_HEADROOM: usize = 3;

@@ -1,5 +1,7 @@
 //! An estimator from what the store has of a table, and predicates from SQL text.
 
+pub(crate) mod evaluate;
+
 use std::collections::HashMap;
 
 use datum::{Expr, TableSchema};

@@ -1,0 +1,9 @@
+//! Asks the regions of one table or partition, and merges their replies: each key exactly once.
+
+mod envelope;
+pub(crate) mod fan_out;
+mod ledger;
+pub(crate) mod request;
+pub(crate) mod retry;
+pub(crate) mod sampling;
+pub(crate) mod version1;
