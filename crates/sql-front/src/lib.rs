@@ -7,18 +7,18 @@
 //! # Ok::<(), sql_front::SqlError>(())
 //! ```
 //!
-//! Tokens come from `sqlparser`, but the grammar of tables and expressions is here. That of
-//! `sqlparser` lacks MySQL's partition clauses, ranks `XOR` and `->` as other databases do, and makes
-//! a tree as deep as an `OR` chain is long.
+//! The tokenizer and the grammar are our own, since `sqlparser` refuses more of what MySQL takes.
 
 mod cursor;
 mod error;
 mod expr;
+mod grammar;
 mod literal;
 mod scope;
 mod script;
 mod table;
 mod token;
+mod tree;
 mod types;
 mod workload;
 mod zone;

@@ -2,9 +2,6 @@
 
 use std::fmt;
 
-use sqlparser::dialect::MySqlDialect;
-use sqlparser::tokenizer::{Token as Raw, Tokenizer, Whitespace};
-
 use crate::error::{Result, SqlError};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,48 +52,160 @@ impl Token {
     }
 }
 
+/// The symbols of several characters, each before any that it starts with.
+const LONG_SYMBOLS: [&str; 12] = ["<=>", "->>", "<=", ">=", "<>", "!=", "<<", ">>", "->", ":=", "||", "&&"];
+
 /// The tokens of `sql`, the last of which is [`Kind::End`].
 pub(crate) fn tokenize(sql: &str) -> Result<Vec<Token>> {
-    let sql = sql.strip_prefix('\u{feff}').unwrap_or(sql);
-    // The tokenizer's own unescaping knows `\a` and `\f`, which MySQL does not.
-    let raw = Tokenizer::new(&MySqlDialect {}, sql).with_unescape(false).tokenize_with_location().map_err(
-        |error| SqlError::at(error.location.line, error.location.column, error.message.to_lowercase()),
-    )?;
-    let mut tokens = Vec::new();
-    let (mut end_line, mut end_character) = (1, 1);
-    for raw in raw {
-        if let Some((kind, text)) = simplify(raw.token) {
-            tokens.push(Token { kind, text, line: raw.span.start.line, character: raw.span.start.column });
-            (end_line, end_character) = (raw.span.end.line, raw.span.end.column);
+    let rest = sql.strip_prefix('\u{feff}').unwrap_or(sql);
+    let mut lexer = Lexer { rest, line: 1, character: 1, is_in_versioned_comment: false };
+    let (mut tokens, mut end) = (Vec::<Token>::new(), (1, 1));
+    while !lexer.rest.is_empty() {
+        let (line, character) = (lexer.line, lexer.character);
+        let adjacent = tokens.last().filter(|_| end == (line, character));
+        let token = lexer.next(adjacent).map_err(|reason| SqlError::at(line, character, reason))?;
+        if let Some((kind, text)) = token {
+            tokens.push(Token { kind, text, line, character });
+            end = (lexer.line, lexer.character);
         }
     }
-    tokens.push(Token { kind: Kind::End, text: String::new(), line: end_line, character: end_character });
+    if lexer.is_in_versioned_comment {
+        return Err(SqlError::at(lexer.line, lexer.character, UNTERMINATED_COMMENT));
+    }
+    tokens.push(Token { kind: Kind::End, text: String::new(), line: end.0, character: end.1 });
     Ok(tokens)
 }
 
-fn simplify(raw: Raw) -> Option<(Kind, String)> {
-    Some(match raw {
-        // The tokenizer opens `/*!` comments. Of TiDB's and MariaDB's, only this one affects statistics.
-        Raw::Whitespace(Whitespace::MultiLineComment(comment)) => {
-            (Kind::Word, comment.strip_prefix("T![clustered_index]")?.trim().to_owned())
-        }
-        Raw::Whitespace(_) | Raw::EOF => return None,
-        Raw::Word(word) if word.quote_style.is_some() => (Kind::Name, word.value.replace("``", "`")),
-        Raw::Word(word) => match word.value.strip_prefix("0b") {
-            Some(bits) if !bits.is_empty() && bits.bytes().all(|bit| b"01".contains(&bit)) => {
-                (Kind::Bits, bits.to_owned())
+const UNTERMINATED_COMMENT: &str = "unterminated comment";
+
+/// A token, nothing for white space and comments, or the reason why the text is malformed.
+type Lexed = std::result::Result<Option<(Kind, String)>, &'static str>;
+
+struct Lexer<'a> {
+    rest: &'a str,
+    line: u64,
+    character: u64,
+    /// MySQL runs the text of a comment that starts with `/*!`.
+    is_in_versioned_comment: bool,
+}
+
+impl<'a> Lexer<'a> {
+    /// `adjacent` is the token that ends where this one starts.
+    fn next(&mut self, adjacent: Option<&Token>) -> Lexed {
+        let is_member = adjacent.is_some_and(|token| token.is("."));
+        let is_after_name = adjacent.is_some_and(|token| matches!(token.kind, Kind::Word | Kind::Name));
+        let first = self.rest.chars().next().unwrap_or_default();
+        match self.rest.as_bytes() {
+            _ if first.is_whitespace() => self.skip(first.len_utf8()),
+            [b'#', ..] | [b'-', b'-'] | [b'-', b'-', ..=b' ', ..] => {
+                self.skip(span(self.rest, |c| c != '\n'))
             }
-            _ => (Kind::Word, word.value),
-        },
-        Raw::SingleQuotedString(text) | Raw::NationalStringLiteral(text) => {
-            (Kind::String, unescape(&text, '\''))
+            [b'/', b'*', b'!', ..] => {
+                self.is_in_versioned_comment = true;
+                self.skip(3 + digits(&self.rest[3..]))
+            }
+            [b'*', b'/', ..] if std::mem::take(&mut self.is_in_versioned_comment) => self.skip(2),
+            [b'/', b'*', ..] => self.comment(),
+            [b'`', ..] => Ok(Some((Kind::Name, self.quoted(0)?.replace("``", "`")))),
+            [b'"', ..] => Ok(Some((Kind::DoubleQuoted, unescape(self.quoted(0)?, '"')))),
+            [b'\'', ..] => Ok(Some((Kind::String, unescape(self.quoted(0)?, '\'')))),
+            [b'n' | b'N', b'\'', ..] => Ok(Some((Kind::String, unescape(self.quoted(1)?, '\'')))),
+            [b'x' | b'X', b'\'', ..] => Ok(Some((Kind::Hex, self.quoted(1)?.into()))),
+            [b'b' | b'B', b'\'', ..] => Ok(Some((Kind::Bits, self.quoted(1)?.into()))),
+            [b'0'..=b'9', ..] if !is_member => self.number(),
+            [b'.', b'0'..=b'9', ..] if !is_after_name => self.number(),
+            [b'?', ..] => self.token(Kind::Symbol, 1 + digits(&self.rest[1..])),
+            [b'@', ..] if self.rest[1..].starts_with(is_word_part) => self.word(),
+            _ if first != '@' && is_word_part(first) => self.word(),
+            _ => {
+                let long = LONG_SYMBOLS.iter().find(|symbol| self.rest.starts_with(**symbol));
+                let symbol = self.take(long.map_or(first.len_utf8(), |symbol| symbol.len()));
+                Ok(Some((Kind::Symbol, if symbol == "!=" { "<>" } else { symbol }.into())))
+            }
         }
-        Raw::DoubleQuotedString(text) => (Kind::DoubleQuoted, unescape(&text, '"')),
-        Raw::Number(digits, false) => (Kind::Number, digits),
-        Raw::HexStringLiteral(digits) => (Kind::Hex, digits),
-        Raw::SingleQuotedByteStringLiteral(bits) => (Kind::Bits, bits),
-        other => (Kind::Symbol, other.to_string()),
-    })
+    }
+
+    fn comment(&mut self) -> Lexed {
+        let length = self.rest[2..].find("*/").ok_or(UNTERMINATED_COMMENT)?;
+        // Of the comments that TiDB and MariaDB run, only this one affects statistics.
+        let word = self.take(length + 4)[2..length + 2].strip_prefix("T![clustered_index]");
+        Ok(word.map(|word| (Kind::Word, word.trim().into())))
+    }
+
+    /// The text between the quotes that follow a prefix of `prefix` bytes, with its escapes.
+    fn quoted(&mut self, prefix: usize) -> std::result::Result<&'a str, &'static str> {
+        let bytes = self.rest.as_bytes();
+        let (quote, mut end) = (bytes[prefix], prefix + 1);
+        loop {
+            match bytes.get(end) {
+                None if quote == b'`' => return Err("unterminated name in backquotes"),
+                None => return Err("unterminated string literal"),
+                Some(b'\\') if quote != b'`' => end += 2,
+                Some(&byte) if byte != quote => end += 1,
+                Some(_) if bytes.get(end + 1) == Some(&quote) => end += 2,
+                Some(_) => return Ok(&self.take(end + 1)[prefix + 1..end]),
+            }
+        }
+    }
+
+    /// A number, or a name that starts with digits, such as `2nd`.
+    fn number(&mut self) -> Lexed {
+        let word = &self.rest[..span(self.rest, is_word_part)];
+        for (prefix, radix, kind) in [("0x", 16, Kind::Hex), ("0b", 2, Kind::Bits)] {
+            if let Some(digits) = word.strip_prefix(prefix)
+                && !digits.is_empty()
+                && digits.chars().all(|digit| digit.is_digit(radix))
+            {
+                return Ok(Some((kind, self.take(word.len())[2..].into())));
+            }
+        }
+        let whole = digits(self.rest);
+        let mut length = whole + self.rest[whole..].strip_prefix('.').map_or(0, |rest| 1 + digits(rest));
+        if let Some(exponent) = self.rest[length..].strip_prefix(['e', 'E']) {
+            let sign = usize::from(exponent.starts_with(['+', '-']));
+            let count = digits(&exponent[sign..]);
+            length += if count > 0 { 1 + sign + count } else { 0 };
+        }
+        if length == whole && word.len() > whole { self.word() } else { self.token(Kind::Number, length) }
+    }
+
+    fn word(&mut self) -> Lexed {
+        self.token(Kind::Word, span(self.rest, is_word_part))
+    }
+
+    fn token(&mut self, kind: Kind, length: usize) -> Lexed {
+        Ok(Some((kind, self.take(length).into())))
+    }
+
+    fn skip(&mut self, length: usize) -> Lexed {
+        self.take(length);
+        Ok(None)
+    }
+
+    fn take(&mut self, length: usize) -> &'a str {
+        let taken;
+        (taken, self.rest) = self.rest.split_at(length);
+        for character in taken.chars() {
+            (self.line, self.character) =
+                if character == '\n' { (self.line + 1, 1) } else { (self.line, self.character + 1) };
+        }
+        taken
+    }
+}
+
+fn is_word_part(character: char) -> bool {
+    character.is_ascii_alphanumeric()
+        || matches!(character, '_' | '$' | '@')
+        || !(character.is_ascii() || character.is_whitespace())
+}
+
+/// The bytes at the start of `text` whose characters pass `test`.
+fn span(text: &str, test: impl Fn(char) -> bool) -> usize {
+    text.find(|character| !test(character)).unwrap_or(text.len())
+}
+
+fn digits(text: &str) -> usize {
+    span(text, |character| character.is_ascii_digit())
 }
 
 fn unescape(quoted: &str, quote: char) -> String {

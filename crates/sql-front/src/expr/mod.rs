@@ -1,221 +1,177 @@
-//! Operators, by precedence climbing over MySQL's table of precedence.
+//! From the syntax tree of an expression to an [`Expr`] that can be evaluated.
 
-mod operand;
+mod operation;
 
-use datum::{ArithmeticOp, CompareOp, Expr, Function, IntervalUnit, IsTest};
+use datum::{CompareOp, Expr, Function, Value, same_name};
 
 use crate::cursor::Cursor;
 use crate::error::{Result, SqlError};
 use crate::scope::Scope;
-use crate::token::{Kind, Token};
-use crate::{literal, types};
+use crate::token::Kind;
+use crate::tree::{Form, Node, Test};
+use crate::{grammar, literal};
 
-/// How tightly an operator binds, loosest first.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Level {
-    Any,
-    Or,
-    Xor,
-    And,
-    Not,
-    Comparison,
-    /// `BETWEEN`, `IN`, `LIKE` and `MEMBER OF`.
-    Predicate,
-    BitOr,
-    BitAnd,
-    Shift,
-    Sum,
-    Product,
-    BitXor,
-    Unary,
-    Collate,
-}
-
-#[derive(Clone, Copy)]
-enum Infix {
-    Logic(fn(Expr, Expr) -> Expr),
-    Compare(CompareOp),
-    Arithmetic(ArithmeticOp),
-    Is,
-    Predicate,
-    Collate,
-}
+/// Comparisons of rows repeat their members. This bounds the growth where such comparisons nest.
+const NODES_PER_TOKEN: usize = 64;
 
 /// Parses one expression, and stops at the first token that cannot continue it.
 pub(crate) fn parse(cursor: &mut Cursor<'_>, scope: &Scope<'_>) -> Result<Expr> {
-    Parser { scope, depth: 0 }.expression(cursor)
+    let mut column = |node: &Node<'_>| {
+        let name = match node.tokens {
+            [.., table, _, _] if !same_name(&table.text, scope.table) => {
+                return Err(table.error(format!("the table is {:?}, not {:?}", scope.table, table.text)));
+            }
+            tokens => &tokens[tokens.len() - 1],
+        };
+        scope.resolve(name).map(Expr::column)
+    };
+    let node = grammar::parse_expression(cursor)?;
+    Lowering { ansi_quotes: scope.ansi_quotes, is_in_query: false, ..Lowering::new(&node, &mut column) }
+        .whole(&node)
 }
 
-#[derive(Clone, Copy)]
-struct Parser<'a> {
-    scope: &'a Scope<'a>,
-    depth: usize,
+/// The expression of a node of a query. `column` gives that of each column name.
+pub(crate) fn lower(node: &Node<'_>, column: &mut dyn FnMut(&Node<'_>) -> Result<Expr>) -> Result<Expr> {
+    Lowering::new(node, column).whole(node)
 }
 
-impl Parser<'_> {
-    /// A fully parenthesized tree takes two calls a level: one for the operand, one for what it encloses.
-    const MAX_CALLS: usize = 2 * Expr::MAX_DEPTH + 2;
+struct Lowering<'c> {
+    column: &'c mut dyn FnMut(&Node<'_>) -> Result<Expr>,
+    /// Whether double quotes hold names.
+    ansi_quotes: bool,
+    is_in_query: bool,
+    nodes_left: usize,
+}
 
-    fn expression(self, cursor: &mut Cursor<'_>) -> Result<Expr> {
-        self.above(Level::Any, cursor)
-    }
-
-    /// An expression whose operators all bind more tightly than `floor`.
-    fn above(mut self, floor: Level, cursor: &mut Cursor<'_>) -> Result<Expr> {
-        self.depth += 1;
-        let start = cursor.peek();
-        if self.depth > Self::MAX_CALLS {
-            return Err(too_deep(start));
-        }
-        let mut left = crate::with_stack(|| self.prefixed(cursor))?;
-        while let Some((level, infix)) = infix(cursor).filter(|&(level, _)| level > floor) {
-            left = crate::with_stack(|| self.extend(left, level, infix, cursor))?;
-            // AND and OR chains stay flat, and measuring them at each link would take quadratic time.
-            if !matches!(left, Expr::And(_) | Expr::Or(_)) && left.depth() > Expr::MAX_DEPTH {
-                return Err(too_deep(start));
-            }
-        }
-        if left.depth() > Expr::MAX_DEPTH { Err(too_deep(start)) } else { Ok(left) }
-    }
-
-    fn prefixed(self, cursor: &mut Cursor<'_>) -> Result<Expr> {
-        let is_name = self.scope.ansi_quotes && cursor.peek().kind == Kind::DoubleQuoted;
-        if !is_name && let Some(constant) = literal::parse(cursor)? {
-            Ok(constant)
-        } else if cursor.eat("NOT") {
-            Ok(!self.above(Level::Not, cursor)?)
-        } else if cursor.eat("!") {
-            Ok(!self.above(Level::Unary, cursor)?)
-        } else if cursor.eat("-") {
-            Ok(-self.above(Level::Unary, cursor)?)
-        } else if cursor.eat("+") {
-            self.above(Level::Unary, cursor)
-        } else if cursor.eat("BINARY") {
-            Ok(self.above(Level::Unary, cursor)?.cast(operand::BYTES))
-        } else if cursor.eat("INTERVAL") {
-            let (amount, unit) = self.interval(cursor)?;
-            cursor.expect("+")?;
-            Ok(self.above(Level::Sum, cursor)?.add_interval(amount, unit))
-        } else {
-            self.operand(cursor)
+impl<'c> Lowering<'c> {
+    fn new(root: &Node<'_>, column: &'c mut dyn FnMut(&Node<'_>) -> Result<Expr>) -> Self {
+        Self {
+            column,
+            ansi_quotes: false,
+            is_in_query: true,
+            nodes_left: NODES_PER_TOKEN * root.tokens.len(),
         }
     }
 
-    /// Applies the operator that comes next to `left`.
-    fn extend(self, left: Expr, level: Level, infix: Infix, cursor: &mut Cursor<'_>) -> Result<Expr> {
-        if !matches!(infix, Infix::Predicate) {
-            cursor.advance();
-        }
-        Ok(match infix {
-            Infix::Logic(join) => join(left, self.above(level, cursor)?),
-            Infix::Compare(op) => left.compare(op, self.above(level, cursor)?),
-            Infix::Arithmetic(op) if level == Level::Sum && cursor.eat("INTERVAL") => {
-                let (amount, unit) = self.interval(cursor)?;
-                if op == ArithmeticOp::Add {
-                    left.add_interval(amount, unit)
-                } else {
-                    left.sub_interval(amount, unit)
-                }
-            }
-            Infix::Arithmetic(op) => left.arithmetic(op, self.above(level, cursor)?),
-            Infix::Collate => left.collate(types::collation(cursor.setting()?)?),
-            Infix::Is | Infix::Predicate => {
-                let negated = cursor.eat("NOT");
-                let plain = if matches!(infix, Infix::Is) {
-                    left.is(is_test(cursor)?)
-                } else {
-                    self.predicate(left, cursor)?
-                };
-                if negated { !plain } else { plain }
+    fn whole(&mut self, node: &Node<'_>) -> Result<Expr> {
+        within_depth(self.lower(node)?, node)
+    }
+
+    fn lower(&mut self, node: &Node<'_>) -> Result<Expr> {
+        let first = node.start.peek();
+        self.nodes_left =
+            self.nodes_left.checked_sub(1).ok_or_else(|| first.error("row values expand too far"))?;
+        crate::with_stack(|| match &node.form {
+            Form::Column { .. } => (self.column)(node),
+            Form::Value => self.value(node),
+            Form::And(terms) => Ok(all(self.each(terms)?)),
+            Form::Or(terms) => Ok(any(self.each(terms)?)),
+            Form::Not(inner) => Ok(!self.lower(inner)?),
+            Form::Parenthesized(inner) => self.lower(inner),
+            Form::Test(test, operands) => self.test(*test, operands),
+            Form::Other(operation, operands) => self.operation(node, operation, operands),
+            Form::Row(_) => Err(first.error("a row value can only be compared with another")),
+            Form::Subquery(..) => Err(first.error("subqueries are not supported here")),
+            Form::Aggregate(_) | Form::Window(_) => {
+                Err(first.error(format!("the function {}() is not supported", first.text.to_uppercase())))
             }
         })
     }
 
-    fn predicate(self, left: Expr, cursor: &mut Cursor<'_>) -> Result<Expr> {
-        if cursor.eat("BETWEEN") {
-            let low = self.above(Level::Predicate, cursor)?;
-            cursor.expect("AND")?;
-            Ok(left.between(low, self.above(Level::Comparison, cursor)?))
-        } else if cursor.eat("IN") {
-            Ok(left.in_list(cursor.parenthesized_list(|cursor| self.expression(cursor))?))
-        } else if cursor.eat("LIKE") {
-            let pattern = self.above(Level::Predicate, cursor)?;
-            if !cursor.eat("ESCAPE") {
-                return Ok(left.like(pattern));
+    fn each(&mut self, nodes: &[Node<'_>]) -> Result<Vec<Expr>> {
+        nodes.iter().map(|node| self.lower(node)).collect()
+    }
+
+    fn value(&mut self, node: &Node<'_>) -> Result<Expr> {
+        let first = node.start.peek();
+        if self.ansi_quotes && first.kind == Kind::DoubleQuoted {
+            return (self.column)(node);
+        }
+        match literal::parse(&mut { node.start })? {
+            Some(constant) => Ok(constant),
+            None if !self.is_in_query && (first.is("DEFAULT") || first.text.starts_with('@')) => {
+                (self.column)(node)
             }
-            cursor.eat_any(literal::INTRODUCERS);
-            let start = cursor.peek();
-            match literal::string(cursor)?.chars().collect::<Vec<_>>()[..] {
-                [] => Ok(left.like_escape(pattern, None)),
-                [escape] => Ok(left.like_escape(pattern, Some(escape))),
-                _ => Err(start.error("ESCAPE takes a single character")),
+            None if first.kind == Kind::Word && node.tokens.len() == 1 && !first.text.starts_with('@') => {
+                // CURRENT_DATE and its kin are calls without parentheses.
+                Ok(Expr::call(Function::from_name(&first.text).map_err(|error| first.error(error))?, []))
             }
-        } else if cursor.eat("MEMBER") {
-            cursor.eat("OF");
-            Ok(Expr::call(
-                Function::MemberOf,
-                [left, cursor.parenthesized(|cursor| self.expression(cursor))?],
-            ))
-        } else {
-            Err(cursor.peek().error(format!("{} is not supported", cursor.peek().text.to_ascii_uppercase())))
+            None => Err(first.error(format!("the value of {:?} is not known", first.text))),
         }
     }
 
-    /// What follows the word `INTERVAL`.
-    fn interval(self, cursor: &mut Cursor<'_>) -> Result<(Expr, IntervalUnit)> {
-        Ok((self.expression(cursor)?, unit(cursor)?))
-    }
-}
-
-fn infix(cursor: &Cursor<'_>) -> Option<(Level, Infix)> {
-    const PREDICATES: &str = "BETWEEN IN LIKE MEMBER REGEXP RLIKE ILIKE";
-    let token = cursor.peek();
-    if !matches!(token.kind, Kind::Word | Kind::Symbol) || cursor.at_item_end() {
-        return None;
-    }
-    let compare = |op| (Level::Comparison, Infix::Compare(op));
-    Some(match token.text.to_ascii_uppercase().as_str() {
-        "OR" | "||" => (Level::Or, Infix::Logic(Expr::or)),
-        "XOR" => (Level::Xor, Infix::Logic(Expr::xor)),
-        "AND" | "&&" => (Level::And, Infix::Logic(Expr::and)),
-        "=" => compare(CompareOp::Eq),
-        "<>" => compare(CompareOp::Ne),
-        "<" => compare(CompareOp::Lt),
-        "<=" => compare(CompareOp::Le),
-        ">" => compare(CompareOp::Gt),
-        ">=" => compare(CompareOp::Ge),
-        "<=>" => compare(CompareOp::NullSafeEq),
-        "IS" => (Level::Comparison, Infix::Is),
-        "|" => (Level::BitOr, Infix::Arithmetic(ArithmeticOp::BitOr)),
-        "&" => (Level::BitAnd, Infix::Arithmetic(ArithmeticOp::BitAnd)),
-        "<<" => (Level::Shift, Infix::Arithmetic(ArithmeticOp::ShiftLeft)),
-        ">>" => (Level::Shift, Infix::Arithmetic(ArithmeticOp::ShiftRight)),
-        "+" => (Level::Sum, Infix::Arithmetic(ArithmeticOp::Add)),
-        "-" => (Level::Sum, Infix::Arithmetic(ArithmeticOp::Subtract)),
-        "*" => (Level::Product, Infix::Arithmetic(ArithmeticOp::Multiply)),
-        "/" => (Level::Product, Infix::Arithmetic(ArithmeticOp::Divide)),
-        "DIV" => (Level::Product, Infix::Arithmetic(ArithmeticOp::IntegerDivide)),
-        "%" | "MOD" => (Level::Product, Infix::Arithmetic(ArithmeticOp::Modulo)),
-        "^" => (Level::BitXor, Infix::Arithmetic(ArithmeticOp::BitXor)),
-        "COLLATE" => (Level::Collate, Infix::Collate),
-        _ if cursor.peek_at(usize::from(token.is("NOT"))).is_any(PREDICATES) => {
-            (Level::Predicate, Infix::Predicate)
+    fn test(&mut self, test: Test, operands: &[Node<'_>]) -> Result<Expr> {
+        let (left, others) = (&operands[0], &operands[1..]);
+        match test {
+            Test::Equal => self.compare(left, CompareOp::Eq, &others[0]),
+            Test::NullSafeEqual => self.compare(left, CompareOp::NullSafeEq, &others[0]),
+            Test::NotEqual => self.compare(left, CompareOp::Ne, &others[0]),
+            Test::Order(op) => self.compare(left, op, &others[0]),
+            Test::In if matches!(left.bare().form, Form::Row(_)) => others
+                .iter()
+                .map(|row| self.compare(left, CompareOp::Eq, row))
+                .collect::<Result<_>>()
+                .map(any),
+            Test::In => Ok(self.lower(left)?.in_list(self.each(others)?)),
+            Test::Between => Ok(self.lower(left)?.between(self.lower(&others[0])?, self.lower(&others[1])?)),
+            Test::Null => Ok(self.lower(left)?.is_null()),
+            Test::Like => self.like(left, &others[0], others.get(1)),
         }
-        _ => return None,
-    })
+    }
+
+    /// Rows are equal if all their members are, and are ordered by the first members that differ.
+    fn compare(&mut self, left: &Node<'_>, op: CompareOp, right: &Node<'_>) -> Result<Expr> {
+        let (Form::Row(lefts), Form::Row(rights)) = (&left.bare().form, &right.bare().form) else {
+            return Ok(self.lower(left)?.compare(op, self.lower(right)?));
+        };
+        if lefts.len() != rights.len() {
+            let reason = format!("a row of {} values is compared with one of {}", lefts.len(), rights.len());
+            return Err(right.start.peek().error(reason));
+        }
+        let mut compare = |at: usize, op| crate::with_stack(|| self.compare(&lefts[at], op, &rights[at]));
+        let strict = match op {
+            CompareOp::Lt | CompareOp::Le => CompareOp::Lt,
+            CompareOp::Gt | CompareOp::Ge => CompareOp::Gt,
+            _ => {
+                let members = (0..lefts.len()).map(|at| compare(at, op)).collect::<Result<_>>()?;
+                return Ok(if op == CompareOp::Ne { any(members) } else { all(members) });
+            }
+        };
+        let last = lefts.len() - 1;
+        (0..last).rev().try_fold(compare(last, op)?, |rest, at| {
+            within_depth(compare(at, strict)?.or(compare(at, CompareOp::Eq)?.and(rest)), left)
+        })
+    }
+
+    fn like(&mut self, text: &Node<'_>, pattern: &Node<'_>, escape: Option<&Node<'_>>) -> Result<Expr> {
+        if let Some(word) = pattern.start.since(text.start).last().filter(|word| word.is("ILIKE")) {
+            return Err(word.error("ILIKE is not supported"));
+        }
+        let (text, pattern) = (self.lower(text)?, self.lower(pattern)?);
+        let Some(escape) = escape else { return Ok(text.like(pattern)) };
+        match literal::parse(&mut { escape.start })? {
+            Some(Expr::Literal(Value::Bytes(bytes)))
+                if String::from_utf8_lossy(&bytes).chars().count() <= 1 =>
+            {
+                Ok(text.like_escape(pattern, String::from_utf8_lossy(&bytes).chars().next()))
+            }
+            _ => Err(escape.start.peek().error("ESCAPE takes a single character")),
+        }
+    }
 }
 
-fn is_test(cursor: &mut Cursor<'_>) -> Result<IsTest> {
-    let tests = [("NULL UNKNOWN", IsTest::Null), ("TRUE", IsTest::True), ("FALSE", IsTest::False)];
-    let found = tests.into_iter().find(|(words, _)| cursor.eat_any(words));
-    found.map(|(_, test)| test).ok_or_else(|| cursor.unexpected("NULL, TRUE or FALSE"))
+fn all(terms: Vec<Expr>) -> Expr {
+    terms.into_iter().reduce(Expr::and).unwrap_or(Expr::literal(1))
 }
 
-fn unit(cursor: &mut Cursor<'_>) -> Result<IntervalUnit> {
-    let found = IntervalUnit::ALL.iter().copied().find(|unit| cursor.eat(unit.name()));
-    found.ok_or_else(|| cursor.unexpected("a single unit from MICROSECOND to YEAR"))
+fn any(terms: Vec<Expr>) -> Expr {
+    terms.into_iter().reduce(Expr::or).unwrap_or(Expr::literal(0))
 }
 
-fn too_deep(start: &Token) -> SqlError {
-    start.error(format!("the expression is nested more than {} levels deep", Expr::MAX_DEPTH))
+fn within_depth(expr: Expr, node: &Node<'_>) -> Result<Expr> {
+    if expr.depth() > Expr::MAX_DEPTH { Err(too_deep(node)) } else { Ok(expr) }
+}
+
+fn too_deep(node: &Node<'_>) -> SqlError {
+    node.start.peek().error(format!("the expression is nested more than {} levels deep", Expr::MAX_DEPTH))
 }

@@ -5,14 +5,12 @@
 //! many statements.
 
 mod counts;
-mod grammar;
 mod groups;
 mod reader;
 mod resolve;
 mod resolved;
 mod split;
 mod text;
-mod tree;
 
 pub use counts::TableUsage;
 use datum::TableSchema;
@@ -21,6 +19,7 @@ pub use reader::{Entry, QueryReader};
 pub use resolved::{ColumnUse, Condition, FirstRows, Lookup, ResolvedQuery, TableRead, UsageKind};
 
 use crate::error::Result;
+use crate::grammar;
 use crate::token::{self, Token};
 
 /// A `SELECT`, `UPDATE`, `DELETE`, `INSERT` or `REPLACE` that parses, as text that is fit to keep.

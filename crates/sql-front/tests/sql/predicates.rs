@@ -81,6 +81,31 @@ fn nesting_works_up_to_the_limit_and_is_refused_beyond_it() {
 }
 
 #[test]
+fn row_values_compare_member_by_member() {
+    let table = parse_table("CREATE TABLE t (a int, `order` int)", "t").unwrap();
+    // The row is (1, NULL).
+    for (sql, truth) in [
+        ("(a, order) IN ((2, 1), (3, 1))", Some(false)),
+        ("(a, order) IN ((2, 1), (1, 1))", None),
+        ("(a, order) NOT IN ((2, 1))", Some(true)),
+        ("(a, order) <=> (1, NULL)", Some(true)),
+        ("(a, order) <> (2, 2)", Some(true)),
+        ("ROW(a, order) < ROW(2, 0)", Some(true)),
+        ("(a, order) >= (1, 0)", None),
+        ("(a, (a, a)) <= (1, (1, 1))", Some(true)),
+    ] {
+        let bound = parse_predicate(sql, &table).unwrap().bind(&table).unwrap();
+        assert_eq!(bound.test(&[Value::Int(1), Value::Null]).unwrap(), truth, "{sql}");
+    }
+    let nested = format!("{}a{}", "(".repeat(40), ", a) < (1, 1)".repeat(40));
+    for (sql, message) in
+        [("(a, a) = (1, 2, 3)", "a row of 2 values"), ("(a, a) = 1", "row value"), (&nested, "too far")]
+    {
+        assert!(parse_predicate(sql, &table).unwrap_err().to_string().contains(message), "{sql}");
+    }
+}
+
+#[test]
 fn index_lists() {
     let (a, name) = (|| IndexPart::new(0), || IndexPart::new(2));
     assert_eq!(parse_index("A, first name", &table()), Ok(vec![a(), name()]));

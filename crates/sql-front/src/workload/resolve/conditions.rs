@@ -7,12 +7,9 @@ use datum::{Expr, TableSchema};
 
 use super::names::{Field, Origin, Reach};
 use super::{Context, Resolver};
-use crate::cursor::Cursor;
 use crate::expr;
-use crate::scope::Scope;
-use crate::token::{Kind, Token};
+use crate::tree::{Form, Node, Role, Test};
 use crate::workload::resolved::{Condition, Lookup};
-use crate::workload::tree::{Form, Node, Role, Test};
 
 /// The reads whose rows a condition removes. An outer join's `ON` removes none from the side it keeps.
 pub(super) struct Target {
@@ -40,28 +37,12 @@ impl Term<'_, '_> {
 
     /// The term as an expression on the table of `read`, if that can be evaluated.
     fn to_expr(&self, read: usize, schema: &TableSchema) -> Option<Expr> {
-        let mut columns = self.columns.iter().peekable();
-        let (mut rest, mut tokens) = (self.node.tokens, Vec::new());
-        while let Some(token) = rest.first() {
-            match columns.next_if(|(node, _)| std::ptr::eq(&node.tokens[0], token)) {
-                Some((node, field)) => {
-                    tokens.push(Token {
-                        kind: Kind::Name,
-                        text: origin_in(field, read)?.column.clone(),
-                        ..*token
-                    });
-                    rest = &rest[node.tokens.len()..];
-                }
-                None => {
-                    tokens.push(token.clone());
-                    rest = &rest[1..];
-                }
-            }
-        }
-        tokens.push(Token { kind: Kind::End, text: String::new(), line: 1, character: 1 });
-        let mut cursor = Cursor::new(&tokens);
-        let parsed = expr::parse(&mut cursor, &Scope::of(schema)).ok()?;
-        (cursor.at_end() && parsed.bind(schema).is_ok()).then_some(parsed)
+        let mut column = |name: &Node<'_>| {
+            let field = self.columns.iter().find(|(node, _)| std::ptr::eq(node.tokens, name.tokens));
+            let offset = field.and_then(|(_, field)| origin_in(field, read)?.offset);
+            offset.map(Expr::column).ok_or_else(|| name.start.peek().error("the column is of another table"))
+        };
+        expr::lower(self.node, &mut column).ok().filter(|lowered| lowered.bind(schema).is_ok())
     }
 
     /// What can be said of a term that cannot be evaluated.
@@ -72,10 +53,12 @@ impl Term<'_, '_> {
         let sides = if operands.len() == 2 { 2 } else { 1 };
         let is_bare = operands[..sides].iter().any(|operand| std::ptr::eq(operand.bare(), *node));
         match (test, origin_in(field, read).and_then(|origin| origin.offset).filter(|_| is_bare)) {
-            (Test::Equal | Test::NullSafeEqual, Some(column)) => {
+            (Test::Equal | Test::In | Test::NullSafeEqual, Some(column)) => {
                 vec![Condition::Equal { column, values: operands.len() - 1 }]
             }
-            (Test::Order, Some(column)) => vec![Condition::Bound { column }; operands.len() - 1],
+            (Test::Order(_) | Test::Between, Some(column)) => {
+                vec![Condition::Bound { column }; operands.len() - 1]
+            }
             _ => vec![Condition::Opaque],
         }
     }
@@ -95,7 +78,7 @@ impl Resolver<'_> {
         if target.is_where {
             self.reject_padding(&term, target);
         }
-        if let Form::Test(Test::Equal | Test::NullSafeEqual, operands) = &node.form
+        if let Form::Test(Test::Equal | Test::In | Test::NullSafeEqual, operands) = &node.form
             && let [left, right] = &operands[..]
         {
             let (left, right) = (members(left), members(right));

@@ -13,12 +13,12 @@ use datum::{TableSchema, same_name};
 
 use self::conditions::Target;
 use self::names::{Field, Names, Reach, Relation};
-use super::grammar::Parsed;
 use super::resolved::{ColumnUse, FirstRows, Lookup, ResolvedQuery, TableRead, UsageKind};
-use super::tree::{
+use crate::error::Result;
+use crate::grammar::Parsed;
+use crate::tree::{
     Branch, Chain, Compound, Constraint, Cte, Factor, Form, Item, Join, Limit, Node, Select, Side,
 };
-use crate::error::Result;
 
 /// Bounds on expansion: CTEs that each read the one before twice would otherwise double at each step.
 const MAX_QUERIES: usize = 2_000;
@@ -205,7 +205,8 @@ impl Resolver<'_> {
                 alias.cloned().unwrap_or_else(|| self.key(key, result, context))
             })
             .collect();
-        let Some(Limit::Rows(rows)) = query.limit else { return None };
+        let Some(Limit::Rows { offset, count }) = query.limit else { return None };
+        let rows = offset.saturating_add(count);
         let order = keys.iter().map(|key| key.bare.first()?.offset).collect::<Option<_>>()?;
         query.order.windows(2).all(|pair| pair[0].1 == pair[1].1).then_some(FirstRows { order, rows })
     }
@@ -277,7 +278,7 @@ impl Resolver<'_> {
 
     fn factor(&mut self, factor: &Factor<'_>, names: &mut Names<'_>, outer: Context<'_>) {
         let (mut relation, name) = match factor {
-            Factor::Table { database, name, alias } => {
+            Factor::Table { database, name, alias, .. } => {
                 let relation =
                     self.cte(*database, name, outer).unwrap_or_else(|| self.table(*database, name, *alias));
                 (relation, alias.or(Some(name)))

@@ -3,8 +3,8 @@
 use super::conditions::Target;
 use super::names::{Field, Origin};
 use super::{Context, Resolver};
+use crate::tree::{Form, Node, Role, Test};
 use crate::workload::resolved::{ColumnUse, UsageKind};
-use crate::workload::tree::{Form, Node, Role, Test};
 
 impl Resolver<'_> {
     /// Records the usage of a `WHERE`, `ON` or `HAVING`, and gives its terms to the reads that they filter.
@@ -55,7 +55,7 @@ impl Resolver<'_> {
                 } else {
                     self.compare(test, right, left);
                 }
-                if test == Test::Equal && matches!(operand.form, Form::Subquery(Role::Set, _)) {
+                if test == Test::In && matches!(operand.form, Form::Subquery(Role::Set, _)) {
                     self.link_to_subquery(left, right, required);
                 }
             }
@@ -85,11 +85,11 @@ impl Resolver<'_> {
             let kinds: &[UsageKind] = match test {
                 _ if other.origins().any(|other| other.read == origin.read) => &[UsageKind::Filter],
                 Test::Null => &[UsageKind::Null],
-                Test::Like | Test::Order if other.varies => &[UsageKind::NonEqJoin],
+                Test::Like | Test::Order(_) | Test::Between if other.varies => &[UsageKind::NonEqJoin],
                 Test::NotEqual if other.varies => &[UsageKind::EqJoin, UsageKind::NonEqJoin],
                 _ if other.varies => &[UsageKind::EqJoin],
                 Test::Like => &[UsageKind::Like],
-                Test::Order => &[UsageKind::Range],
+                Test::Order(_) | Test::Between => &[UsageKind::Range],
                 _ => &[UsageKind::Eq],
             };
             kinds.iter().for_each(|kind| self.record([origin], *kind));

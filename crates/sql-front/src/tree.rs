@@ -1,26 +1,38 @@
-//! The syntax of a query, in only as much detail as column usage and access paths need.
+//! The syntax trees of queries and expressions, with names that are not yet bound.
 
+use datum::{CompareOp, Function, IsTest};
+
+use crate::cursor::Cursor;
 use crate::token::{Kind, Token};
 
 /// One or more `SELECT`s under set operators. `UPDATE` and `DELETE` are held as the `SELECT` of their rows.
 #[derive(Default)]
-pub(super) struct Compound<'a> {
+pub(crate) struct Compound<'a> {
     pub ctes: Vec<Cte<'a>>,
     pub branches: Vec<Branch<'a>>,
+    /// The operator before each branch but the first.
+    pub operators: Vec<SetOperator>,
     /// Each key, and whether it descends.
     pub order: Vec<(Node<'a>, bool)>,
     pub limit: Option<Limit>,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum SetOperator {
+    UnionAll,
+    Union,
+    Except,
+    Intersect,
+}
+
 #[derive(Clone, Copy)]
-pub(super) enum Limit {
-    /// The limit plus the offset.
-    Rows(u64),
+pub(crate) enum Limit {
+    Rows { offset: u64, count: u64 },
     Unknown,
 }
 
 /// A common table expression or a view.
-pub(super) struct Cte<'a> {
+pub(crate) struct Cte<'a> {
     pub name: &'a str,
     pub columns: Vec<&'a str>,
     pub query: Compound<'a>,
@@ -28,38 +40,41 @@ pub(super) struct Cte<'a> {
     pub is_view: bool,
 }
 
-pub(super) enum Branch<'a> {
+pub(crate) enum Branch<'a> {
     Select(Box<Select<'a>>),
     Nested(Compound<'a>),
 }
 
 #[derive(Default)]
-pub(super) struct Select<'a> {
+pub(crate) struct Select<'a> {
     pub is_distinct: bool,
     pub items: Vec<Item<'a>>,
     pub from: Vec<Chain<'a>>,
     pub filter: Option<Node<'a>>,
     pub group: Vec<Node<'a>>,
+    pub has_rollup: bool,
     pub having: Option<Node<'a>>,
 }
 
-pub(super) enum Item<'a> {
+pub(crate) enum Item<'a> {
     /// `*` or `table.*`.
     Star(Option<&'a str>),
     Value(Node<'a>, Option<&'a str>),
 }
 
 /// Tables joined from left to right.
-pub(super) struct Chain<'a> {
+pub(crate) struct Chain<'a> {
     pub first: Factor<'a>,
     pub joins: Vec<Join<'a>>,
 }
 
-pub(super) enum Factor<'a> {
+pub(crate) enum Factor<'a> {
     Table {
         database: Option<&'a str>,
         name: &'a str,
         alias: Option<&'a str>,
+        /// Whether a `PARTITION` clause restricts it.
+        is_partial: bool,
     },
     Derived {
         query: Compound<'a>,
@@ -74,7 +89,7 @@ pub(super) enum Factor<'a> {
     Nested(Vec<Chain<'a>>),
 }
 
-pub(super) struct Join<'a> {
+pub(crate) struct Join<'a> {
     pub side: Side,
     pub factor: Factor<'a>,
     pub constraint: Constraint<'a>,
@@ -82,13 +97,13 @@ pub(super) struct Join<'a> {
 
 /// Which side of a join keeps its unmatched rows.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Side {
+pub(crate) enum Side {
     Neither,
     Left,
     Right,
 }
 
-pub(super) enum Constraint<'a> {
+pub(crate) enum Constraint<'a> {
     None,
     On(Node<'a>),
     Using(Vec<&'a str>),
@@ -96,12 +111,16 @@ pub(super) enum Constraint<'a> {
 }
 
 /// An expression, with the tokens that spell it.
-pub(super) struct Node<'a> {
+pub(crate) struct Node<'a> {
     pub tokens: &'a [Token],
+    /// The place of its first token.
+    pub start: Cursor<'a>,
+    /// The levels of the tree from here down, those in subqueries included.
+    pub height: usize,
     pub form: Form<'a>,
 }
 
-pub(super) enum Form<'a> {
+pub(crate) enum Form<'a> {
     Column {
         database: Option<&'a str>,
         table: Option<&'a str>,
@@ -122,23 +141,52 @@ pub(super) enum Form<'a> {
     Aggregate(Vec<Node<'a>>),
     Window(Vec<Node<'a>>),
     /// Any other function or operator.
-    Other(Vec<Node<'a>>),
+    Other(Operation<'a>, Vec<Node<'a>>),
 }
 
-/// `IN` is `Equal` with a list. Negated forms other than `<>` are [`Form::Not`] of the plain one.
+/// What is done to the operands of a [`Form::Other`].
+pub(crate) enum Operation<'a> {
+    /// The operators between the operands, which all bind alike. A long sum is not a deep tree.
+    Series(Vec<&'a Token>),
+    /// `-`, `+` or `BINARY`.
+    Prefix(&'a Token),
+    Is(IsTest),
+    /// The place of the collation's name.
+    Collate(Cursor<'a>),
+    /// The place of the `->` or `->>`.
+    JsonPath(Cursor<'a>),
+    /// The operands are what is compared, then each `WHEN` and `THEN`, then the `ELSE`.
+    Case {
+        has_operand: bool,
+    },
+    /// The place of the unit.
+    Interval(Cursor<'a>),
+    /// The place of the `AS`, `USING` or comma that comes before the type.
+    Cast(Cursor<'a>),
+    /// A function, by name.
+    Call(&'a Token),
+    /// A function with a syntax of its own.
+    Function(Function),
+    /// Something that cannot be evaluated, and the word that shows it.
+    Unsupported(&'a Token),
+}
+
+/// Negated forms other than `<>` are [`Form::Not`] of the plain one.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Test {
+pub(crate) enum Test {
     Equal,
+    In,
     NullSafeEqual,
     NotEqual,
-    /// An inequality, or with three operands `BETWEEN`.
-    Order,
+    Order(CompareOp),
+    Between,
+    /// A third operand is the escape character.
     Like,
     Null,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Role {
+pub(crate) enum Role {
     Scalar,
     Exists,
     /// After `IN`, `ANY` or `ALL`.
@@ -147,7 +195,7 @@ pub(super) enum Role {
 
 impl<'a> Node<'a> {
     /// The node without the parentheses around it.
-    pub(super) fn bare(&self) -> &Self {
+    pub(crate) fn bare(&self) -> &Self {
         match &self.form {
             Form::Parenthesized(inner) => inner.bare(),
             _ => self,
@@ -155,7 +203,7 @@ impl<'a> Node<'a> {
     }
 
     /// The operands, left to right. A subquery has none.
-    pub(super) fn children(&self) -> &[Self] {
+    pub(crate) fn children(&self) -> &[Self] {
         match &self.form {
             Form::Column { .. } | Form::Value | Form::Subquery(..) => &[],
             Form::Not(inner) | Form::Parenthesized(inner) => std::slice::from_ref(inner),
@@ -165,12 +213,12 @@ impl<'a> Node<'a> {
             | Form::Row(nodes)
             | Form::Aggregate(nodes)
             | Form::Window(nodes)
-            | Form::Other(nodes) => nodes,
+            | Form::Other(_, nodes) => nodes,
         }
     }
 
     /// The node and all below it, in the order of the text, without entering subqueries.
-    pub(super) fn descendants(&self) -> impl Iterator<Item = &Self> {
+    pub(crate) fn descendants(&self) -> impl Iterator<Item = &Self> {
         let mut pending = vec![self];
         std::iter::from_fn(move || {
             let node = pending.pop()?;
@@ -180,7 +228,7 @@ impl<'a> Node<'a> {
     }
 
     /// The terms that `AND` joins, at any depth of parentheses.
-    pub(super) fn conjuncts(&self) -> Vec<&Self> {
+    pub(crate) fn conjuncts(&self) -> Vec<&Self> {
         match &self.bare().form {
             Form::And(terms) => terms.iter().flat_map(Self::conjuncts).collect(),
             _ => vec![self.bare()],
@@ -188,7 +236,7 @@ impl<'a> Node<'a> {
     }
 
     /// The number of an `ORDER BY 2` or a `GROUP BY 2`.
-    pub(super) fn ordinal(&self) -> Option<usize> {
+    pub(crate) fn ordinal(&self) -> Option<usize> {
         match self.tokens {
             [token] if token.kind == Kind::Number => token.text.parse().ok(),
             _ => None,

@@ -2,7 +2,7 @@
 
 use super::Parser;
 use crate::error::Result;
-use crate::workload::tree::{Chain, Constraint, Factor, Join, Side};
+use crate::tree::{Chain, Constraint, Factor, Join, Side};
 
 impl<'a> Parser<'a> {
     pub(super) fn chain(&mut self) -> Result<Chain<'a>> {
@@ -66,7 +66,8 @@ impl<'a> Parser<'a> {
         }
         let (database, name) = self.table_name()?;
         self.tables.push(name);
-        if self.cursor.eat("PARTITION") {
+        let is_partial = self.cursor.eat("PARTITION");
+        if is_partial {
             self.cursor.skip()?;
         }
         self.skip_snapshot()?;
@@ -76,7 +77,7 @@ impl<'a> Parser<'a> {
             self.skip_until("( ;");
             self.cursor.skip()?;
         }
-        Ok(Factor::Table { database, name, alias })
+        Ok(Factor::Table { database, name, alias, is_partial })
     }
 
     /// TiDB's stale read.

@@ -1,14 +1,16 @@
-//! The grammar of MySQL's queries and writes, down to their clauses.
+//! The grammar of MySQL's queries, writes and expressions.
 
 mod expression;
 mod from;
+mod operand;
+mod writes;
 
 use std::ops::Range;
 
-use super::tree::{Branch, Compound, Cte, Item, Limit, Node, Select};
 use crate::cursor::Cursor;
 use crate::error::Result;
 use crate::token::{Kind, Token};
+use crate::tree::{Branch, Compound, Cte, Item, Limit, Node, Select, SetOperator};
 
 /// The deepest nesting of parentheses, prefixes and subqueries. MySQL itself stops at 63 subqueries.
 const MAX_DEPTH: usize = 100;
@@ -22,7 +24,7 @@ const SELECT_OPTIONS: &str = "ALL HIGH_PRIORITY STRAIGHT_JOIN SQL_SMALL_RESULT S
     SQL_CACHE SQL_NO_CACHE SQL_CALC_FOUND_ROWS";
 
 /// A statement. Spans are positions among its tokens.
-pub(super) struct Parsed<'a> {
+pub(crate) struct Parsed<'a> {
     pub start: &'a Token,
     pub views: Vec<Cte<'a>>,
     pub query: Compound<'a>,
@@ -36,8 +38,8 @@ pub(super) struct Parsed<'a> {
 }
 
 /// Parses any `CREATE VIEW` statements, and then one query or write.
-pub(super) fn parse(tokens: &[Token]) -> Result<Parsed<'_>> {
-    let mut parser = Parser::new(tokens);
+pub(crate) fn parse(tokens: &[Token]) -> Result<Parsed<'_>> {
+    let mut parser = Parser::new(Cursor::new(tokens));
     let mut views = Vec::new();
     while parser.cursor.at("CREATE") {
         views.push(parser.view()?);
@@ -51,17 +53,29 @@ pub(super) fn parse(tokens: &[Token]) -> Result<Parsed<'_>> {
 }
 
 /// Checks a `CREATE VIEW`, and returns its name and the names that it reads from.
-pub(super) fn parse_view(tokens: &[Token]) -> Result<(&str, Vec<&str>)> {
-    let mut parser = Parser::new(tokens);
+pub(crate) fn parse_view(tokens: &[Token]) -> Result<(&str, Vec<&str>)> {
+    let mut parser = Parser::new(Cursor::new(tokens));
     let name = parser.view()?.name;
     parser.finish()?;
     Ok((name, parser.tables))
+}
+
+/// Parses an expression that is no part of a query, and stops at the first token that cannot continue it.
+pub(crate) fn parse_expression<'a>(cursor: &mut Cursor<'a>) -> Result<Node<'a>> {
+    let mut parser = Parser { is_in_query: false, ..Parser::new(*cursor) };
+    let node = parser.expression()?;
+    *cursor = parser.cursor;
+    Ok(node)
 }
 
 struct Parser<'a> {
     origin: Cursor<'a>,
     cursor: Cursor<'a>,
     depth: usize,
+    /// The greatest height of an expression so far.
+    tallest: usize,
+    /// Outside a query no clause can follow, so a column may be called `order` or `limit`.
+    is_in_query: bool,
     is_write: bool,
     tables: Vec<&'a str>,
     condition_spans: Vec<Range<usize>>,
@@ -69,12 +83,13 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    fn new(tokens: &'a [Token]) -> Self {
-        let cursor = Cursor::new(tokens);
+    fn new(cursor: Cursor<'a>) -> Self {
         Self {
             origin: cursor,
             cursor,
             depth: 0,
+            tallest: 0,
+            is_in_query: true,
             is_write: false,
             tables: Vec::new(),
             condition_spans: Vec::new(),
@@ -121,81 +136,6 @@ impl<'a> Parser<'a> {
         Ok(Compound { ctes, branches: vec![Branch::Nested(query)], ..Compound::default() })
     }
 
-    fn update(&mut self) -> Result<Compound<'a>> {
-        while self.cursor.eat_any("LOW_PRIORITY IGNORE") {}
-        let from = self.list(Self::chain)?;
-        self.cursor.expect("SET")?;
-        let items = self.assignments()?;
-        self.written_rows(Select { items, from, ..Select::default() })
-    }
-
-    fn delete(&mut self) -> Result<Compound<'a>> {
-        while self.cursor.eat_any("LOW_PRIORITY QUICK IGNORE") {}
-        // The targets of a delete from several tables come before FROM, or between FROM and USING.
-        let mut ahead = self.cursor;
-        let list_starts = if ahead.eat("FROM") { "USING" } else { "FROM" };
-        while !ahead.at(list_starts) && (ahead.peek().is_any(", . *") || is_name(ahead.peek())) {
-            ahead.advance();
-        }
-        if ahead.eat(list_starts) {
-            self.cursor = ahead;
-        } else {
-            self.cursor.expect("FROM")?;
-        }
-        let from = self.list(Self::chain)?;
-        self.written_rows(Select { from, ..Select::default() })
-    }
-
-    fn written_rows(&mut self, mut select: Select<'a>) -> Result<Compound<'a>> {
-        // A write needs the whole row, so no index covers it.
-        select.items.push(Item::Star(None));
-        select.filter = self.condition_after("WHERE")?;
-        self.ordered(Compound { branches: vec![Branch::Select(select.into())], ..Compound::default() })
-    }
-
-    fn insert(&mut self) -> Result<Compound<'a>> {
-        while self.cursor.eat_any("LOW_PRIORITY DELAYED HIGH_PRIORITY IGNORE INTO") {}
-        self.table_name()?;
-        if self.cursor.eat("PARTITION") {
-            self.cursor.skip()?;
-        }
-        if self.cursor.at("(") && !self.at_subquery() {
-            self.cursor.skip()?;
-        }
-        let query = if self.cursor.peek().is_any("SET VALUE VALUES") {
-            let items = if self.cursor.advance().is("SET") { self.assignments()? } else { self.rows()? };
-            self.alias()?;
-            self.column_names()?;
-            let select = Select { items, ..Select::default() };
-            Compound { branches: vec![Branch::Select(select.into())], ..Compound::default() }
-        } else {
-            self.compound()?
-        };
-        if self.cursor.eat("ON DUPLICATE KEY UPDATE") {
-            self.assignments()?;
-        }
-        Ok(query)
-    }
-
-    /// The values of `a = 1, t.b = 2`.
-    fn assignments(&mut self) -> Result<Vec<Item<'a>>> {
-        self.list(|parser| {
-            parser.table_name()?;
-            if parser.cursor.eat(".") {
-                parser.name()?;
-            }
-            if !parser.cursor.eat(":=") {
-                parser.cursor.expect("=")?;
-            }
-            Ok(Item::Value(parser.expression()?, None))
-        })
-    }
-
-    /// What follows `VALUES`, as one item a row.
-    fn rows(&mut self) -> Result<Vec<Item<'a>>> {
-        self.list(|parser| Ok(Item::Value(parser.expression()?, None)))
-    }
-
     fn ctes(&mut self) -> Result<Vec<Cte<'a>>> {
         if !self.cursor.eat("WITH") {
             return Ok(Vec::new());
@@ -222,9 +162,16 @@ impl<'a> Parser<'a> {
             } else {
                 Branch::Select(self.select()?.into())
             });
-            if !self.cursor.eat_any("UNION EXCEPT INTERSECT") {
+            let operators = [
+                ("UNION ALL", SetOperator::UnionAll),
+                ("UNION", SetOperator::Union),
+                ("EXCEPT", SetOperator::Except),
+                ("INTERSECT", SetOperator::Intersect),
+            ];
+            let Some((_, operator)) = operators.into_iter().find(|(words, _)| self.cursor.eat(words)) else {
                 return self.ordered(query);
-            }
+            };
+            query.operators.push(operator);
             self.cursor.eat_any("ALL DISTINCT");
         }
     }
@@ -252,7 +199,7 @@ impl<'a> Parser<'a> {
         select.filter = self.condition_after("WHERE")?;
         if self.cursor.eat("GROUP BY") {
             select.group = self.list(Self::sort_key)?.into_iter().map(|(key, _)| key).collect();
-            self.cursor.eat("WITH ROLLUP");
+            select.has_rollup = self.cursor.eat("WITH ROLLUP");
         }
         select.having = self.condition_after("HAVING")?;
         if self.cursor.eat("WINDOW") {
@@ -285,16 +232,7 @@ impl<'a> Parser<'a> {
         }
         let start = self.position();
         if self.cursor.peek().is_any("LIMIT OFFSET FETCH") {
-            let mut rows = Some(0u64);
-            let mut has_count = false;
-            while self.cursor.peek().is_any("LIMIT OFFSET FETCH ,") {
-                has_count |= self.cursor.advance().is_any("LIMIT FETCH");
-                self.cursor.eat_any("FIRST NEXT");
-                let count = if self.cursor.at("ROW") { Some(1) } else { self.operand()?.ordinal() };
-                rows = rows.zip(count).map(|(rows, count)| rows.saturating_add(count as u64));
-                while self.cursor.eat_any("ROW ROWS ONLY") || self.cursor.eat("WITH TIES") {}
-            }
-            query.limit = Some(rows.filter(|_| has_count).map_or(Limit::Unknown, Limit::Rows));
+            query.limit = Some(self.limit()?);
         }
         self.condition_spans.push(start..self.position());
         self.skip_destination();
@@ -302,6 +240,25 @@ impl<'a> Parser<'a> {
             self.skip_until("UNION ; )");
         }
         Ok(query)
+    }
+
+    fn limit(&mut self) -> Result<Limit> {
+        let (mut offset, mut count) = (Some(0), None);
+        while self.cursor.peek().is_any("LIMIT OFFSET FETCH ,") {
+            let word = self.cursor.advance();
+            self.cursor.eat_any("FIRST NEXT");
+            let number = if self.cursor.at("ROW") { Some(1) } else { self.operand()?.ordinal() };
+            let number = number.map(|number| number as u64);
+            if word.is("OFFSET") {
+                offset = number;
+            } else if word.is(",") {
+                (offset, count) = (count, number);
+            } else {
+                count = number;
+            }
+            while self.cursor.eat_any("ROW ROWS ONLY") || self.cursor.eat("WITH TIES") {}
+        }
+        Ok(offset.zip(count).map_or(Limit::Unknown, |(offset, count)| Limit::Rows { offset, count }))
     }
 
     fn sort_key(&mut self) -> Result<(Node<'a>, bool)> {
@@ -382,7 +339,7 @@ impl<'a> Parser<'a> {
         let mut inner = self.cursor;
         let first = self.cursor.peek_at(open);
         open > 0
-            && (first.is_any("SELECT WITH TABLE")
+            && (first.is_any(if self.is_in_query { "SELECT WITH TABLE" } else { "SELECT" })
                 || first.is("VALUES") && self.cursor.peek_at(open + 1).is("ROW"))
             && (1..open).all(|_| {
                 inner.advance();
@@ -408,13 +365,23 @@ impl<'a> Parser<'a> {
 
     /// Every recursion of the grammar passes through here.
     fn nested<T>(&mut self, inner: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        if self.depth == MAX_DEPTH {
-            return Err(self.cursor.peek().error(format!("nested more than {MAX_DEPTH} levels deep")));
+        if self.depth == self.max_depth() {
+            return Err(self.too_deep());
         }
         self.depth += 1;
         let value = crate::with_stack(|| inner(self));
         self.depth -= 1;
         value
+    }
+
+    /// An expression in full parentheses takes two levels of the grammar for each of its own.
+    fn max_depth(&self) -> usize {
+        if self.is_in_query { MAX_DEPTH } else { 2 * datum::Expr::MAX_DEPTH + 2 }
+    }
+
+    fn too_deep(&self) -> crate::SqlError {
+        let limit = if self.is_in_query { MAX_DEPTH } else { datum::Expr::MAX_DEPTH };
+        self.cursor.peek().error(format!("nested more than {limit} levels deep"))
     }
 
     fn position(&self) -> usize {
