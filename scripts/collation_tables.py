@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Generate the weight tables of the case-insensitive collations, in crates/datum/weights.
+"""Generate the weight tables of the collations that do not compare bytes, in crates/datum/weights.
 
 Needs MariaDB's server and client (Debian: mariadb-server) and `pip install pyuca==1.2`.
 The server runs in a temporary directory, on a Unix socket, with networking off.
@@ -32,6 +32,13 @@ HAN_EXTENSIONS = [
     (0x2B740, 0x2B81D),
     (0x2B820, 0x2CEA0),
 ]
+PRIVATE_USE = range(0xE000, 0xF900)
+# Python has GB 18030-2000. TiDB follows the edition of 2022, where these pairs have exchanged codes.
+GB18030_EXCHANGES = zip(
+    [0x1E3F, *range(0x9FB4, 0x9FBC), 0xFE10, 0xFE12, 0xFE11, *range(0xFE13, 0xFE1A)],
+    [0xE7C7, 0xE81E, 0xE826, 0xE82B, 0xE82C, 0xE832, 0xE843, 0xE854, 0xE864, *range(0xE78D, 0xE797)],
+    strict=True,
+)
 
 Keys = dict[int, bytes]
 
@@ -100,9 +107,10 @@ def private_mariadb() -> Iterator[list[str]]:
 
 def mariadb_keys(client: list[str], collation: str) -> Keys:
     """Ask the server for the key of every character up to U+FFFF."""
+    charset = collation.partition("_")[0]
     query = (
         "SELECT seq, HEX(WEIGHT_STRING("
-        f"CONVERT(CHAR(seq USING utf32) USING utf8mb4) COLLATE {collation})) "
+        f"CONVERT(CHAR(seq USING utf32) USING {charset}) COLLATE {collation})) "
         f"FROM seq_0_to_65535 WHERE seq NOT BETWEEN {SURROGATES[0]} AND {SURROGATES[-1]}"
     )
     reply = subprocess.run([*client, "-e", query], stdout=subprocess.PIPE, check=True, text=True)
@@ -142,6 +150,26 @@ def key_0900(point: int, entries: Keys) -> bytes:
     return implicit(0xFBC0, point)
 
 
+def gb18030_keys() -> Keys:
+    """Return the code of every character up to U+FFFF, which is its key under gb18030_bin."""
+    keys = {point: chr(point).encode("gb18030") for point in range(0x10000) if point not in SURROGATES}
+    for first, second in GB18030_EXCHANGES:
+        keys[first], keys[second] = keys[second], keys[first]
+    return keys
+
+
+def gbk_keys() -> Keys:
+    """Return the keys of gbk_bin: the short codes of GB 18030-2000, as in Go's GBK encoder."""
+    points = (point for point in range(0x10000) if point not in SURROGATES and point not in PRIVATE_USE)
+    codes = {point: chr(point).encode("gb18030") for point in points}
+    return {point: code for point, code in codes.items() if len(code) <= 2} | {ord("€"): b"\x80"}
+
+
+def question_mark(_point: int) -> bytes:
+    """Return the key of a character that GBK lacks."""
+    return b"?"
+
+
 def encode(keys: Keys, fallback: Callable[[int], bytes]) -> bytes:
     """Lay keys out in pages, leaving out each page that `fallback` predicts entirely."""
     count = max(keys) // PAGE + 1
@@ -161,14 +189,19 @@ def encode(keys: Keys, fallback: Callable[[int], bytes]) -> bytes:
 
 
 def main() -> None:
-    """Write the three tables."""
+    """Write the tables."""
     entries = unicode_entries()
     keys_0900 = {point: key_0900(point, entries) for point in range(LAST_0900 + 1) if point not in SURROGATES}
     with private_mariadb() as client:
+        # TiDB's table gives the backslash the weight of "[", where MariaDB has one of its own.
+        keys_gbk_ci = mariadb_keys(client, "gbk_chinese_ci") | {ord("\\"): b"\x5c"}
         tables = {
             "general_ci.bin": encode(mariadb_keys(client, "utf8mb4_general_ci"), pack),
             "unicode_ci.bin": encode(mariadb_keys(client, "utf8mb4_unicode_ci"), uca_fallback),
             "0900_ai_ci.bin": encode(keys_0900, uca_fallback),
+            "gbk_bin.bin": encode(gbk_keys(), question_mark),
+            "gbk_chinese_ci.bin": encode(keys_gbk_ci, question_mark),
+            "gb18030_bin.bin": encode(gb18030_keys(), question_mark),
         }
     for name, table in tables.items():
         (OUTPUT / name).write_bytes(table)

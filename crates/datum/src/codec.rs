@@ -26,8 +26,8 @@ pub const UVARINT: u8 = 0x09;
 pub const JSON: u8 = 0x0a;
 /// A range bound above every value: no payload.
 pub const MAX: u8 = 0xfa;
-/// A count as a little-endian `u32`, then that many `f32`. Skipped, never decoded.
-const VECTOR: u8 = 0x14;
+/// A count as a little-endian `u32`, then that many `f32`.
+pub const VECTOR: u8 = 0x14;
 
 const SIGN: u64 = 1 << 63;
 const GROUP: usize = 8;

@@ -70,18 +70,21 @@ impl<'a> RowV2<'a> {
     }
 
     /// The header from the flags through both id lists. Rows that agree on it agree on every position.
+    #[doc(hidden)]
     #[inline]
     pub fn id_bytes(&self) -> &'a [u8] {
         self.id_bytes
     }
 
     /// The ids of the values and those of the NULLs, unless the row is large.
+    #[doc(hidden)]
     #[inline]
     pub fn small_ids(&self) -> Option<(&'a [u8], &'a [u8])> {
         self.id_bytes[HEADER - 1..].split_at_checked(self.offsets.len() / 2).filter(|_| !self.large)
     }
 
     /// The end offset of each value, as the header holds them.
+    #[doc(hidden)]
     #[inline]
     pub fn offset_bytes(&self) -> &'a [u8] {
         self.offsets

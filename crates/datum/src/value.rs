@@ -19,7 +19,7 @@ pub enum Value {
     Float(f64),
     /// A `DECIMAL`.
     Decimal(Decimal),
-    /// Text or bytes.
+    /// Text or bytes, the text of a `VECTOR`, or the bytes of a `GEOMETRY`.
     Bytes(Vec<u8>),
     /// A `DATE`, a `DATETIME`, or a `TIMESTAMP` in UTC.
     DateTime(DateTime),

@@ -1,33 +1,27 @@
 //! One request's state, for hosts that drive the scan themselves.
 
+use std::sync::Arc;
+
 use stats_proto::coprocessor::Request;
-use stats_proto::tipb::{AnalyzeReq, AnalyzeType};
-use stats_proto::{Bytes, Message, REQUEST_TYPE_ANALYZE};
+use stats_proto::{Bytes, REQUEST_TYPE_ANALYZE};
 
 use crate::full_sampling::FullSampling;
 use crate::version1::{Columns, KeyScan};
-use crate::{Batch, ScanSpec, WorkerError, request};
-
-/// What a scan has cost so far, for deadlines, quotas and memory accounting.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Usage {
-    /// The rows scanned, skipped ones included.
-    pub rows: u64,
-    /// The heap bytes held by samples and sketches, with the copies of sketches that the reply will need.
-    pub memory: usize,
-}
+use crate::wire::{self, ReplyForm, Task};
+use crate::{Batch, RowDecoder, ScanSpec, Usage, WorkerError};
 
 /// Answers one request from the batches that it is given. It is `Send` and borrows nothing, so it
 /// can live across `await` points, and dropping it frees everything.
 #[derive(Debug)]
 pub struct Collector {
     job: Job,
+    /// The job's scan, held apart so that a decoder can read it while the job changes.
+    spec: Arc<ScanSpec>,
 }
 
 #[derive(Debug)]
 enum Job {
-    Rows(Box<FullSampling>),
+    Rows(Box<FullSampling>, ReplyForm),
     Columns(Box<Columns>),
     Keys(Box<KeyScan>),
 }
@@ -38,25 +32,26 @@ impl Collector {
         if request.tp != REQUEST_TYPE_ANALYZE {
             return Err(WorkerError::Request(format!("type {} is not ANALYZE", request.tp)));
         }
-        let table_id = request::table_id(&request.ranges)?;
-        let analyze = AnalyzeReq::decode(request.data.clone())
-            .map_err(|error| WorkerError::Request(error.to_string()))?;
-        let columns =
-            || analyze.col_req.as_ref().ok_or_else(|| WorkerError::Request("col_req is missing".into()));
-        let keys =
-            || analyze.idx_req.as_ref().ok_or_else(|| WorkerError::Request("idx_req is missing".into()));
-        let tp = analyze.tp.unwrap_or(0);
-        let job = match AnalyzeType::try_from(tp) {
-            Ok(AnalyzeType::TypeFullSampling) => Job::Rows(FullSampling::new(columns()?, table_id)?.into()),
-            Ok(AnalyzeType::TypeColumn) => Job::Columns(Columns::new(columns()?, table_id)?.into()),
-            Ok(AnalyzeType::TypeMixed) => Job::Columns(Columns::mixed(columns()?, table_id)?.into()),
-            Ok(AnalyzeType::TypeIndex) => Job::Keys(KeyScan::of_index(keys()?)?.into()),
-            Ok(AnalyzeType::TypeCommonHandle) => Job::Keys(KeyScan::of_common_handle(keys()?)?.into()),
-            Ok(AnalyzeType::TypeSampleIndex) | Err(_) => {
-                return Err(WorkerError::Request(format!("analyze type {tp} is not supported")));
-            }
+        Self::from_parts(&request.data, request.ranges.iter().map(|range| (&range.start[..], &range.end[..])))
+    }
+
+    /// [`new`](Self::new) for a host that has taken the request apart: the bytes of its `AnalyzeReq`, and
+    /// the start and end of each of its ranges.
+    pub fn from_parts<'a>(
+        analyze_req: &[u8],
+        ranges: impl IntoIterator<Item = (&'a [u8], &'a [u8])>,
+    ) -> Result<Self, WorkerError> {
+        let job = match wire::read_request(analyze_req, ranges.into_iter().collect())? {
+            Task::Rows(plan, form) => Job::Rows(FullSampling::new(plan).into(), form),
+            Task::Columns(plan) => Job::Columns(Columns::new(plan).into()),
+            Task::Keys(plan, kind) => Job::Keys(KeyScan::new(plan, kind).into()),
         };
-        Ok(Self { job })
+        let spec = match &job {
+            Job::Rows(job, _) => job.scan_spec(),
+            Job::Columns(job) => job.scan_spec(),
+            Job::Keys(_) => ScanSpec::new(Vec::new()),
+        };
+        Ok(Self { job, spec: spec.into() })
     }
 
     /// Whether the request is over keys, which go to [`push_keys`](Self::push_keys), instead of rows.
@@ -66,11 +61,16 @@ impl Collector {
 
     /// The columns and rows that batches must hold. A request over keys has no column.
     pub fn spec(&self) -> &ScanSpec {
-        match &self.job {
-            Job::Rows(job) => job.spec(),
-            Job::Columns(job) => job.spec(),
-            Job::Keys(job) => job.spec(),
+        &self.spec
+    }
+
+    /// Takes in the (key, value) pairs that a range scanner yields, whatever the request is over. A few
+    /// hundred to a few thousand at a time are fastest. After an error, drop the collector.
+    pub fn push_pairs(&mut self, pairs: &[(&[u8], &[u8])]) -> Result<(), WorkerError> {
+        if self.wants_keys() {
+            return self.push_keys(&pairs.iter().map(|(key, _)| *key).collect::<Vec<_>>());
         }
+        RowDecoder::new(&Arc::clone(&self.spec)).decode(pairs, &mut |batch| self.push(batch))
     }
 
     /// Takes in one batch. After an error, drop the collector.
@@ -86,7 +86,7 @@ impl Collector {
             column.check(batch.handles().len(), &spec.sql_type)?;
         }
         match &mut self.job {
-            Job::Rows(job) => job.push(batch),
+            Job::Rows(job, _) => job.push(batch),
             Job::Columns(job) => job.push(batch),
             Job::Keys(_) => Err(WorkerError::Batch("it holds rows, but the request is over keys".into())),
         }
@@ -103,7 +103,7 @@ impl Collector {
     /// The cost so far.
     pub fn usage(&self) -> Usage {
         match &self.job {
-            Job::Rows(job) => job.usage(),
+            Job::Rows(job, _) => job.usage(),
             Job::Columns(job) => job.usage(),
             Job::Keys(job) => job.usage(),
         }
@@ -112,9 +112,9 @@ impl Collector {
     /// The encoded reply, for the `data` field of the response.
     pub fn finish(self) -> Result<Bytes, WorkerError> {
         Ok(Bytes::from(match self.job {
-            Job::Rows(job) => job.finish()?.encode_to_vec(),
-            Job::Columns(job) => job.finish(),
-            Job::Keys(job) => job.finish().encode_to_vec(),
+            Job::Rows(job, form) => wire::write_sampling_reply(job.finish()?, form),
+            Job::Columns(job) => wire::write_columns_reply(job.finish()),
+            Job::Keys(job) => wire::write_index_reply(job.finish()),
         }))
     }
 }

@@ -4,7 +4,10 @@ use datum::SqlType;
 use sketches::Weigher;
 use stats_proto::coprocessor::KeyRange;
 
-use crate::{Batch, WorkerError};
+use crate::{Batch, Column, Values, WorkerError};
+
+/// The id of `_tidb_rowid`, the hidden handle of a table without a clustered key.
+pub const ROW_ID_COLUMN: i64 = -1;
 
 /// Takes one batch of rows. A source passes its error on unchanged.
 pub type BatchSink<'a> = dyn FnMut(&Batch<'_>) -> Result<(), WorkerError> + 'a;
@@ -66,6 +69,31 @@ impl ScanSpec {
     /// The rows that are needed.
     pub fn filter(&self) -> RowFilter {
         self.filter
+    }
+}
+
+/// The columns as a request lists them, which may include `_tidb_rowid`.
+#[derive(Debug)]
+pub(crate) struct RequestedColumns {
+    pub(crate) specs: Vec<ColumnSpec>,
+    pub(crate) clustered_key: Vec<i64>,
+}
+
+impl RequestedColumns {
+    /// The scan of all rows that yields them.
+    pub(crate) fn scan_spec(&self) -> ScanSpec {
+        let stored = self.specs.iter().filter(|spec| spec.id != ROW_ID_COLUMN);
+        ScanSpec::new(stored.cloned().collect()).with_clustered_key(self.clustered_key.clone())
+    }
+
+    /// Their values in a batch of that scan.
+    pub(crate) fn values_in<'a>(&self, batch: &Batch<'a>) -> Vec<Column<'a>> {
+        let (mut scanned, row_ids) = (batch.columns().iter(), Column::new(Values::Signed(batch.handles())));
+        let column = |spec: &ColumnSpec| match spec.id {
+            ROW_ID_COLUMN => Some(row_ids),
+            _ => scanned.next().copied(),
+        };
+        self.specs.iter().filter_map(column).collect()
     }
 }
 

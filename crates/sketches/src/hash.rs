@@ -26,6 +26,7 @@ pub fn hash64(bytes: &[u8]) -> u64 {
 }
 
 /// [`hash64`] of the first `len` little-endian bytes of `register`, whose other bytes must be 0.
+#[doc(hidden)]
 #[inline]
 pub fn hash64_register(register: u128, len: usize) -> u64 {
     if len == 16 { finish(absorb((0, 0), register), 0, len) } else { finish((0, 0), register, len) }

@@ -13,7 +13,9 @@ mod summary;
 mod version1;
 mod weight;
 
-pub use byte_list::{ByteList, leading_word};
+pub use byte_list::ByteList;
+#[doc(hidden)]
+pub use byte_list::leading_word;
 pub use count_min::CountMin;
 pub use error::SketchError;
 pub use fm::FmSketch;

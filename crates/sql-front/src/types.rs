@@ -40,7 +40,7 @@ impl<'a> TextOptions<'a> {
         }
     }
 
-    /// The collation. Without a `COLLATE` it is the binary one of the character set, as in TiDB.
+    /// The collation. Without a `COLLATE` it is TiDB's default: the binary one, except for Chinese.
     pub(crate) fn resolve(self) -> Result<Collation> {
         let (token, charset) = match (self.collation, self.charset) {
             (Some(name), _) if !self.binary => return collation(name),
@@ -51,8 +51,12 @@ impl<'a> TextOptions<'a> {
         if charset.eq_ignore_ascii_case("binary") {
             return Ok(Collation::Binary);
         }
-        Collation::from_name(&format!("{charset}_bin"))
-            .map_err(|_| token.error(format!("the character set {charset:?} is not supported")))
+        let is_chinese = ["gbk", "gb18030"].iter().any(|name| charset.eq_ignore_ascii_case(name));
+        Collation::from_name(&format!(
+            "{charset}_{}",
+            if is_chinese && !self.binary { "chinese_ci" } else { "bin" }
+        ))
+        .map_err(|_| token.error(format!("the character set {charset:?} is not supported")))
     }
 
     pub(crate) fn of_charset(charset: &'a Token) -> Self {
@@ -133,6 +137,7 @@ pub(crate) fn column_type(cursor: &mut Cursor<'_>) -> Result<SqlType> {
         "ENUM" => SqlType::Enum { members: cursor.parenthesized_list(literal::string)?.into(), collation },
         "SET" => SqlType::Set { members: cursor.parenthesized_list(literal::string)?.into(), collation },
         "JSON" => SqlType::Json,
+        "VECTOR" => SqlType::Vector { dimensions: cursor.length()? },
         _ => return Err(token.error(format!("the type {:?} is not supported", token.text))),
     };
     while cursor.eat_any("SIGNED UNSIGNED ZEROFILL") {}

@@ -65,7 +65,8 @@ impl Scale {
     pub fn of_type(sql_type: &SqlType) -> Self {
         let is_date =
             matches!(sql_type, SqlType::Date | SqlType::DateTime { .. } | SqlType::Timestamp { .. });
-        let is_nominal = matches!(sql_type, SqlType::Enum { .. } | SqlType::Set { .. } | SqlType::Json);
+        let is_nominal =
+            matches!(sql_type, SqlType::Enum { .. } | SqlType::Set { .. }) || !sql_type.is_ordered();
         Self { dates: is_date.into(), is_nominal }
     }
 

@@ -114,7 +114,7 @@ impl Key {
 
 /// Whether `CREATE INDEX` can name the column.
 pub(super) fn is_indexable(column: &datum::Column) -> bool {
-    !column.is_hidden() && *column.sql_type() != SqlType::Json && key_bytes(column.sql_type(), None) > 0
+    !column.is_hidden() && column.sql_type().is_ordered() && key_bytes(column.sql_type(), None) > 0
 }
 
 fn quoted(name: &str) -> String {
@@ -128,6 +128,7 @@ fn is_blob(sql_type: &SqlType) -> bool {
 fn character_bytes(sql_type: &SqlType) -> u64 {
     match sql_type.collation().map(|collation| collation.charset()) {
         Some("binary" | "ascii" | "latin1") => 1,
+        Some("gbk") => 2,
         Some("utf8" | "utf8mb3") => 3,
         _ => 4,
     }

@@ -33,6 +33,12 @@ pub enum Collation {
     Utf8UnicodeCi,
     /// `utf8mb4_0900_ai_ci`: the primary weights of UCA 9.0.0. Trailing spaces count.
     Utf8mb40900AiCi,
+    /// `gbk_bin`: each character's code in GBK. Values are held in UTF-8, as in TiDB.
+    GbkBin,
+    /// `gbk_chinese_ci`: Han characters by their pinyin, and ASCII blind to case.
+    GbkChineseCi,
+    /// `gb18030_bin`: each character's code in GB 18030-2022.
+    Gb18030Bin,
 }
 
 impl Collation {
@@ -49,6 +55,9 @@ impl Collation {
         Self::Utf8mb4UnicodeCi,
         Self::Utf8UnicodeCi,
         Self::Utf8mb40900AiCi,
+        Self::GbkBin,
+        Self::GbkChineseCi,
+        Self::Gb18030Bin,
     ];
 
     fn name_and_id(self) -> (&'static str, i32) {
@@ -64,6 +73,9 @@ impl Collation {
             Self::Utf8mb4UnicodeCi => ("utf8mb4_unicode_ci", 224),
             Self::Utf8UnicodeCi => ("utf8_unicode_ci", 192),
             Self::Utf8mb40900AiCi => ("utf8mb4_0900_ai_ci", 255),
+            Self::GbkBin => ("gbk_bin", 87),
+            Self::GbkChineseCi => ("gbk_chinese_ci", 28),
+            Self::Gb18030Bin => ("gb18030_bin", 249),
         }
     }
 
@@ -109,6 +121,9 @@ impl Collation {
             Self::Utf8mb4GeneralCi | Self::Utf8GeneralCi => Some(&weights::GENERAL_CI),
             Self::Utf8mb4UnicodeCi | Self::Utf8UnicodeCi => Some(&weights::UNICODE_CI),
             Self::Utf8mb40900AiCi => Some(&weights::AI_CI_0900),
+            Self::GbkBin => Some(&weights::GBK_BIN),
+            Self::GbkChineseCi => Some(&weights::GBK_CHINESE_CI),
+            Self::Gb18030Bin => Some(&weights::GB18030_BIN),
             _ => None,
         }
     }
@@ -132,7 +147,8 @@ impl Collation {
 
     /// Bytes that compare as `text` does: part of `text` itself, or else the new content of `scratch`.
     ///
-    /// As in TiKV, a key made of weights ends at the first byte that is not valid UTF-8.
+    /// As in TiKV, a key made of weights ends at the first byte that is not valid UTF-8. Only
+    /// `gbk_bin` and `gb18030_bin` go on, with a `?` for each such byte.
     #[inline]
     pub fn sort_key<'a>(self, text: &'a [u8], scratch: &'a mut Vec<u8>) -> &'a [u8] {
         let text = self.significant(text);
@@ -179,6 +195,11 @@ impl fmt::Display for Collation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.name())
     }
+}
+
+/// Whether GBK has a code for `character`.
+pub(crate) fn is_in_gbk(character: char) -> bool {
+    character == '?' || weights::GBK_BIN.listed_key(character).is_some_and(|key| key != b"?")
 }
 
 #[inline]

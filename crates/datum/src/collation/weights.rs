@@ -1,4 +1,4 @@
-//! The weight tables of the case-insensitive collations, made by `scripts/collation_tables.py`.
+//! The weight tables of the collations that do not compare bytes, made by `scripts/collation_tables.py`.
 //!
 //! A table is a count of pages and the offset of each page (`u32`), then the pages. A page covers 256
 //! code points: 257 offsets from its start (`u16`), then the keys between them. Offsets are
@@ -13,6 +13,13 @@ pub(super) static UNICODE_CI: Weights =
     Weights::new(include_bytes!("../../weights/unicode_ci.bin"), Fallback::Uca4);
 pub(super) static AI_CI_0900: Weights =
     Weights::new(include_bytes!("../../weights/0900_ai_ci.bin"), Fallback::Uca9);
+pub(super) static GBK_BIN: Weights =
+    Weights::new(include_bytes!("../../weights/gbk_bin.bin"), Fallback::QuestionMark)
+        .reading_past_bad_bytes();
+pub(super) static GBK_CHINESE_CI: Weights =
+    Weights::new(include_bytes!("../../weights/gbk_chinese_ci.bin"), Fallback::QuestionMark);
+pub(super) static GB18030_BIN: Weights =
+    Weights::new(include_bytes!("../../weights/gb18030_bin.bin"), Fallback::Gb18030).reading_past_bad_bytes();
 
 /// Eight weights of two bytes.
 const LONGEST_KEY: usize = 16;
@@ -28,12 +35,18 @@ enum Fallback {
     Uca4,
     /// UCA's implicit weights.
     Uca9,
+    /// A `?`, since the character set lacks the character.
+    QuestionMark,
+    /// The four-byte code of a character above U+FFFF.
+    Gb18030,
 }
 
 pub(super) struct Weights {
     table: &'static [u8],
     fallback: Fallback,
-    /// For each ASCII character, its one weight and the length of its key: 2, or 0 if it is ignored.
+    /// Whether a byte that is not valid UTF-8 counts as a `?`. Otherwise it ends the key.
+    reads_past_bad_bytes: bool,
+    /// For each ASCII character, its one weight and the length of its key, which is 0 if it is ignored.
     ascii: [([u8; 2], u8); 128],
     /// The first character with each key in the table.
     characters: OnceLock<HashMap<&'static [u8], char>>,
@@ -46,20 +59,36 @@ impl Weights {
         while point < ascii.len() {
             match look_up(table, point) {
                 Some(&[high, low]) => ascii[point] = ([high, low], 2),
+                Some(&[weight]) => ascii[point] = ([weight, 0], 1),
                 Some([]) => {}
                 _ => panic!("an ASCII character has at most one weight"),
             }
             point += 1;
         }
-        Self { table, fallback, ascii, characters: OnceLock::new() }
+        Self { table, fallback, reads_past_bad_bytes: false, ascii, characters: OnceLock::new() }
+    }
+
+    const fn reading_past_bad_bytes(mut self) -> Self {
+        self.reads_past_bad_bytes = true;
+        self
+    }
+
+    /// The key of a character that is on one of the table's pages.
+    pub(super) fn listed_key(&self, character: char) -> Option<&'static [u8]> {
+        look_up(self.table, character as usize)
     }
 
     pub(super) fn write_key(&self, text: &[u8], out: &mut Vec<u8>) {
         if text.is_ascii() {
             return self.write_ascii(text, out);
         }
-        let valid = text.utf8_chunks().next().map_or("", |chunk| chunk.valid());
-        valid.chars().for_each(|character| self.write_char(character, out));
+        for chunk in text.utf8_chunks() {
+            chunk.valid().chars().for_each(|character| self.write_char(character, out));
+            if !self.reads_past_bad_bytes {
+                return;
+            }
+            out.extend(chunk.invalid().iter().map(|_| b'?'));
+        }
     }
 
     /// Always stores a weight and then advances by its length, so the loop has no branch on the data.
@@ -80,6 +109,8 @@ impl Weights {
         match look_up(self.table, point as usize) {
             Some(&[high, low]) => out.extend_from_slice(&[high, low]),
             Some(key) => out.extend_from_slice(key),
+            None if self.fallback == Fallback::QuestionMark => out.push(b'?'),
+            None if self.fallback == Fallback::Gb18030 => out.extend_from_slice(&gb18030_code(point)),
             None if point > 0xffff && self.fallback != Fallback::Uca9 => {
                 out.extend_from_slice(&SUPPLEMENTARY)
             }
@@ -92,11 +123,12 @@ impl Weights {
 
     pub(super) fn text_of_key(&self, mut key: &[u8]) -> String {
         let mut text = String::new();
+        let step = if matches!(self.fallback, Fallback::QuestionMark | Fallback::Gb18030) { 1 } else { 2 };
         while !key.is_empty() {
             // Shortest first, so that the key of "ss" does not come back as "ß".
-            let mut lengths = (2..=key.len().min(LONGEST_KEY)).step_by(2);
+            let mut lengths = (step..=key.len().min(LONGEST_KEY)).step_by(step);
             let found = lengths.find_map(|len| Some((self.character_of(&key[..len])?, len)));
-            let (character, len) = found.unwrap_or((char::REPLACEMENT_CHARACTER, key.len().min(2)));
+            let (character, len) = found.unwrap_or((char::REPLACEMENT_CHARACTER, key.len().min(step)));
             text.push(character);
             key = &key[len..];
         }
@@ -105,7 +137,7 @@ impl Weights {
 
     fn character_of(&self, key: &[u8]) -> Option<char> {
         // Implicit weights come first: radicals share the keys of Han characters, at lower code points.
-        if let &[0xfb, base, high, low] = key {
+        if let (&[0xfb, base, high, low], Fallback::Uca4 | Fallback::Uca9) = (key, self.fallback) {
             let point = u32::from(base & 0x3f) << 15 | u32::from(u16::from_be_bytes([high & 0x7f, low]));
             if let Some(character) = char::from_u32(point) {
                 let mut own_key = Vec::new();
@@ -130,9 +162,20 @@ impl Weights {
             (Fallback::CodePoint, &[high, low]) => char::from_u32(u16::from_be_bytes([high, low]).into()),
             // Any character above U+FFFF would do; one for private use suggests no meaning.
             (Fallback::Uca4, _) if key == SUPPLEMENTARY => Some('\u{10fffd}'),
+            (Fallback::Gb18030, &[a @ 0x90..=0xe3, b @ b'0'..=b'9', c @ 0x81..=0xfe, d @ b'0'..=b'9']) => {
+                let [a, b, c, d] = [a - 0x90, b - b'0', c - 0x81, d - b'0'].map(u32::from);
+                char::from_u32(0x1_0000 + ((a * 10 + b) * 126 + c) * 10 + d)
+            }
             _ => None,
         }
     }
+}
+
+/// GB 18030 numbers the characters above U+FFFF in order, with digits in bases 10, 126 and 10.
+fn gb18030_code(point: u32) -> [u8; 4] {
+    let number = point - 0x1_0000;
+    [0x90 + number / 12_600, 0x30 + number / 1260 % 10, 0x81 + number / 10 % 126, 0x30 + number % 10]
+        .map(|byte| byte as u8)
 }
 
 /// The ranges are rounded to whole pages; the pages on which they really end are in the tables.

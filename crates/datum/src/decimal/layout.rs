@@ -117,6 +117,7 @@ impl DecimalLayout {
 
     /// The whole cell, flag included, as a little-endian register with zeros above it, and its length.
     /// `None` if cells of this layout exceed 16 bytes. A value that it does not [hold](Self::holds) saturates.
+    #[doc(hidden)]
     #[inline]
     pub fn small_cell(&self, unscaled: i64) -> Option<(u128, usize)> {
         let spare_bits = 8 * SMALL_BYTES.checked_sub(self.digit_bytes)?;

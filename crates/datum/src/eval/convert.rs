@@ -32,6 +32,7 @@ impl Domain {
             SqlType::Date | SqlType::DateTime { .. } | SqlType::Timestamp { .. } => Self::DateTime,
             SqlType::Time { .. } => Self::Time,
             SqlType::Json => Self::Json,
+            SqlType::Vector { .. } | SqlType::Geometry | SqlType::Null => Self::Text(Collation::Binary),
         }
     }
 

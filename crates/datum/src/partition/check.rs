@@ -86,7 +86,7 @@ impl KeyCoder {
                 (_, Date | DateTime { .. } | Timestamp { .. }) if key.function().is_some() => {
                     Ok(SqlType::BIGINT)
                 }
-                (PartitionKey::Columns(_), other) if *other != SqlType::Json => Ok(other.clone()),
+                (PartitionKey::Columns(_), other) if other.is_ordered() => Ok(other.clone()),
                 (_, other) => refuse(format!(
                     "column {:?} is {other}, which this partitioning cannot use",
                     column.name()

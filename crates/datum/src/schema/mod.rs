@@ -211,6 +211,11 @@ impl TableSchema {
             part.prefix = effective_prefix(column, part.prefix)?;
             if column.sql_type == SqlType::Json {
                 return refuse(format!("column {:?} is JSON, which needs a CAST to be indexed", column.name));
+            } else if !column.sql_type.is_ordered() {
+                return refuse(format!(
+                    "column {:?} is a {}, which has no order",
+                    column.name, column.sql_type
+                ));
             } else if primary && column.is_virtual() {
                 return refuse("a primary key cannot hold a virtual column or an expression");
             }

@@ -1,7 +1,8 @@
 //! Values from text, from other types, and back to text. A conversion is exact or refused; only
 //! `FLOAT` and `DOUBLE` round, as they must.
 
-use crate::collation::trim_spaces;
+use super::vector;
+use crate::collation::{is_in_gbk, trim_spaces};
 use crate::decimal::split_sign;
 use crate::time::fraction_unit;
 use crate::value::Hex;
@@ -42,6 +43,12 @@ impl SqlType {
                 return self.members().map_or(Ok(0), |members| members.parse(text)).map(Value::UInt);
             }
             Self::Json => return Json::parse(text).map(Value::Json),
+            Self::Vector { dimensions } => match vector::parse(text, *dimensions) {
+                Some(stored) => return vector::text(&stored).map(Value::Bytes),
+                None => None,
+            },
+            Self::Geometry => return Ok(Value::Bytes(text.to_vec())),
+            Self::Null => None,
         };
         match value {
             Some(Some(value)) => Ok(value),
@@ -83,6 +90,7 @@ impl SqlType {
             (_, Value::Null) => Ok(Value::Null),
             (_, Value::Bytes(text)) => self.parse(text),
             (Self::String { .. }, _) => self.parse(value.to_string().as_bytes()),
+            (Self::Vector { .. } | Self::Geometry | Self::Null, _) => Err(mismatch()),
             (Self::Json, _) => Ok(Value::Json(to_json(value))),
             (_, Value::Json(json)) => self.coerce(&from_json(json).ok_or_else(mismatch)?),
             (Self::Date | Self::DateTime { .. } | Self::Timestamp { .. }, _) => match value {
@@ -118,7 +126,7 @@ impl SqlType {
                 format!("{date:.*}", usize::from(*fsp))
             }
             (Self::Time { fsp }, Value::Time(time)) => format!("{time:.*}", usize::from(*fsp)),
-            (Self::String { collation: Collation::Binary, .. }, Value::Bytes(bytes))
+            (Self::String { collation: Collation::Binary, .. } | Self::Geometry, Value::Bytes(bytes))
                 if !bytes.iter().all(|byte| (b' '..=b'~').contains(byte)) =>
             {
                 Hex(bytes).to_string()
@@ -217,6 +225,9 @@ fn in_charset(text: &[u8], collation: Collation) -> bool {
         Collation::Latin1Bin => true,
         Collation::Utf8Bin | Collation::Utf8GeneralCi | Collation::Utf8UnicodeCi => {
             str::from_utf8(text).is_ok() && text.iter().all(|&byte| byte < 0xf0)
+        }
+        Collation::GbkBin | Collation::GbkChineseCi => {
+            str::from_utf8(text).is_ok_and(|text| text.chars().all(is_in_gbk))
         }
         _ => str::from_utf8(text).is_ok(),
     }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::fmt;
 use std::ops::RangeInclusive;
 
+use super::vector::MAX_DIMENSIONS;
 use crate::{Collation, DatumError, DecimalLayout, IntWidth, Result, SqlType, StringKind};
 
 impl IntWidth {
@@ -57,6 +58,9 @@ impl SqlType {
             Self::Bit { bits: 0 | 65.. } => refuse("the width is 1 to 64"),
             Self::String { kind: StringKind::Char(256..), .. } => refuse("the length is at most 255"),
             Self::String { kind: StringKind::VarChar(65_536..), .. } => refuse("the length is at most 65535"),
+            Self::Vector { dimensions: Some(dimensions) } if *dimensions > MAX_DIMENSIONS => {
+                refuse("a vector has at most 16383 dimensions")
+            }
             Self::Enum { members, collation } => validate_members("an ENUM", members, 65_535, *collation),
             Self::Set { members, collation } => match members.iter().find(|name| name.contains(',')) {
                 Some(name) => Err(DatumError::Type(format!("the SET member {name:?} contains a comma"))),
@@ -113,6 +117,10 @@ impl fmt::Display for SqlType {
             Self::Enum { members, collation } => format!("enum({}) COLLATE {collation}", quoted(members)),
             Self::Set { members, collation } => format!("set({}) COLLATE {collation}", quoted(members)),
             Self::Json => "json".to_owned(),
+            Self::Vector { dimensions: Some(dimensions) } => format!("vector({dimensions})"),
+            Self::Vector { dimensions: None } => "vector".to_owned(),
+            Self::Geometry => "geometry".to_owned(),
+            Self::Null => "null".to_owned(),
         };
         f.pad(&text)
     }

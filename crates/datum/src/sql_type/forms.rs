@@ -5,6 +5,7 @@
 
 use std::borrow::Cow;
 
+use super::vector;
 use crate::codec::{self, CUT_OFF, f64_of, i64_of, order_f64, order_i64, take_array, write_word};
 use crate::{
     Collation, DateTime, DatumError, Decimal, DecimalLayout, Json, Result, SqlType, Storage, Time, Value,
@@ -25,6 +26,8 @@ enum Raw<'a> {
     Decimal(Decimal),
     Bytes(Cow<'a, [u8]>),
     Json(&'a [u8]),
+    /// In stored form.
+    Vector(Cow<'a, [u8]>),
 }
 
 impl SqlType {
@@ -45,7 +48,7 @@ impl SqlType {
                 Raw::Unsigned(number) => row::write_unsigned(number, out),
                 Raw::Float(number) => out.extend_from_slice(&order_f64(number).to_be_bytes()),
                 Raw::Decimal(number) => self.layout()?.write(&number, out)?,
-                Raw::Bytes(bytes) => out.extend_from_slice(&bytes),
+                Raw::Bytes(bytes) | Raw::Vector(bytes) => out.extend_from_slice(&bytes),
                 Raw::StoredDecimal(bytes) | Raw::Json(bytes) => out.extend_from_slice(bytes),
             }
             Ok(())
@@ -121,7 +124,7 @@ impl SqlType {
             return read.inspect_err(|_| out.truncate(start));
         }
         match self.raw_of_key(key)? {
-            Raw::Bytes(sort_key) => out.extend_from_slice(&sort_key),
+            Raw::Bytes(sort_key) if self.is_ordered() => out.extend_from_slice(&sort_key),
             raw => self.put_cell(raw, out)?,
         }
         Ok(())
@@ -169,7 +172,12 @@ impl SqlType {
             (Storage::Float, Value::Float(number)) => Raw::Float(*number),
             (Storage::Decimal, Value::Decimal(number)) => Raw::Decimal(*number),
             (Storage::String(_), Value::Bytes(bytes)) => Raw::Bytes(bytes.into()),
-            (Storage::Json, Value::Json(json)) => Raw::Json(json.as_binary()),
+            (Storage::Json, _) => match (self, value) {
+                (Self::Json, Value::Json(json)) => Raw::Json(json.as_binary()),
+                (Self::Geometry, Value::Bytes(bytes)) => Raw::Bytes(bytes.into()),
+                (Self::Vector { .. }, Value::Bytes(text)) => Raw::Vector(vector::parse(text, None)?.into()),
+                _ => return None,
+            },
             _ => return None,
         })
     }
@@ -187,7 +195,12 @@ impl SqlType {
             Storage::Float => Raw::Float(f64_of(u64::from_be_bytes(take_array(&mut whole(8)?)?))),
             Storage::Decimal => Raw::StoredDecimal(whole(DecimalLayout::stored_len_of(stored)?)?),
             Storage::String(_) => Raw::Bytes(stored.into()),
-            Storage::Json => Raw::Json(whole(json::binary_len(stored)?)?),
+            Storage::Json => match self {
+                Self::Vector { .. } => Raw::Vector(whole(vector::stored_len(stored)?)?.into()),
+                Self::Geometry => Raw::Bytes(stored.into()),
+                Self::Null => Raw::Null,
+                _ => Raw::Json(whole(json::binary_len(stored)?)?),
+            },
         })
     }
 
@@ -196,10 +209,19 @@ impl SqlType {
         let Some((&flag, mut rest)) = cell.split_first() else { return Err(CUT_OFF) };
         let raw = match (self.storage(), flag) {
             (_, codec::NULL) => Raw::Null,
-            (Storage::Float, codec::FLOAT)
-            | (Storage::Decimal, codec::DECIMAL)
-            | (Storage::Json, codec::JSON) => {
+            (Storage::Float, codec::FLOAT) | (Storage::Decimal, codec::DECIMAL) => {
                 return self.raw_of_stored(rest);
+            }
+            (Storage::Json, _) => match (self, flag) {
+                (Self::Json, codec::JSON) | (Self::Vector { .. }, codec::VECTOR) => {
+                    return self.raw_of_stored(rest);
+                }
+                (Self::Geometry, codec::COMPACT_BYTES) => Raw::Bytes(codec::read_compact(&mut rest)?.into()),
+                _ => return Err(self.wrong_flag(flag)),
+            },
+            // Rows of format 1 keep the flag that they were written with, and TiKV takes the bits as they are.
+            (Storage::Unsigned, codec::VARINT) => {
+                Raw::Unsigned(codec::read_varint(&mut rest)?.cast_unsigned())
             }
             (Storage::String(_), codec::COMPACT_BYTES) => Raw::Bytes(codec::read_compact(&mut rest)?.into()),
             (Storage::String(_), codec::BYTES) => {
@@ -251,6 +273,7 @@ impl SqlType {
             Raw::Decimal(number) => Value::Decimal(number),
             Raw::Bytes(bytes) => Value::Bytes(bytes.into_owned()),
             Raw::Json(binary) => Value::Json(Json::from_binary(binary)?),
+            Raw::Vector(stored) => Value::Bytes(vector::text(&stored)?),
         })
     }
 
@@ -270,6 +293,7 @@ impl SqlType {
             }
             Raw::Bytes(bytes) => codec::write_compact(&bytes, out),
             Raw::Json(binary) => put_flagged(codec::JSON, binary, out),
+            Raw::Vector(stored) => put_flagged(codec::VECTOR, &stored, out),
         }
         Ok(())
     }

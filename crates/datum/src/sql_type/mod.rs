@@ -4,6 +4,7 @@ mod convert;
 mod definition;
 mod forms;
 mod members;
+mod vector;
 mod wire;
 
 use std::sync::Arc;
@@ -80,6 +81,15 @@ pub enum SqlType {
     },
     /// `JSON`.
     Json,
+    /// `VECTOR(dimensions)`, of 32-bit floats. A value is its text, such as `[1,2.5]`.
+    Vector {
+        /// The length of every value, up to 16,383, or `None` if values may have any length.
+        dimensions: Option<u32>,
+    },
+    /// `GEOMETRY` and the other spatial types. A value is its bytes, which are not interpreted.
+    Geometry,
+    /// The type of a bare `NULL`, which has no other value.
+    Null,
 }
 
 /// The size of an integer type.
@@ -130,7 +140,7 @@ pub enum Storage {
     Decimal,
     /// Bytes under a collation.
     String(Collation),
-    /// TiDB's binary JSON.
+    /// TiDB's binary JSON, and the other types that [have no order](SqlType::is_ordered).
     Json,
 }
 
@@ -145,6 +155,12 @@ impl SqlType {
     /// `VARCHAR(length)` under `collation`.
     pub const fn varchar(length: u32, collation: Collation) -> Self {
         Self::String { kind: StringKind::VarChar(length), collation }
+    }
+
+    /// Whether keys compare as the values do. Other types are counted, but get no TopN, histogram or index.
+    #[inline]
+    pub fn is_ordered(&self) -> bool {
+        self.storage() != Storage::Json
     }
 
     /// The physical form of this type's values.
@@ -163,7 +179,7 @@ impl SqlType {
             Self::Float | Self::Double => Storage::Float,
             Self::Decimal { .. } => Storage::Decimal,
             Self::String { collation, .. } => Storage::String(*collation),
-            Self::Json => Storage::Json,
+            Self::Json | Self::Vector { .. } | Self::Geometry | Self::Null => Storage::Json,
         }
     }
 }

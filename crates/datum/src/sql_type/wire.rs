@@ -8,6 +8,7 @@ const SHORT: i32 = 2;
 const LONG: i32 = 3;
 const FLOAT: i32 = 4;
 const DOUBLE: i32 = 5;
+const NULL: i32 = 6;
 const TIMESTAMP: i32 = 7;
 const LONG_LONG: i32 = 8;
 const INT24: i32 = 9;
@@ -85,6 +86,9 @@ impl SqlType {
             Self::Enum { .. } => (ENUM, UNSPECIFIED, 0),
             Self::Set { .. } => (SET, UNSPECIFIED, 0),
             Self::Json => (JSON, UNSPECIFIED, 0),
+            Self::Vector { dimensions } => (VECTOR, dimensions.map_or(UNSPECIFIED, u32::cast_signed), 0),
+            Self::Geometry => (GEOMETRY, UNSPECIFIED, 0),
+            Self::Null => (NULL, 0, 0),
         };
         let flag = match self {
             Self::Int { unsigned: true, .. } | Self::Bit { .. } => UNSIGNED_FLAG,
@@ -126,6 +130,9 @@ impl SqlType {
             YEAR => Self::Year,
             BIT => Self::Bit { bits: if wire.length == 0 { 64 } else { small(wire.length, 64) } },
             JSON => Self::Json,
+            VECTOR => Self::Vector { dimensions: wire.length.try_into().ok() },
+            GEOMETRY => Self::Geometry,
+            NULL => Self::Null,
             // A scan depends on neither lengths nor names, so these are not held to MySQL's limits.
             STRING => return sized(StringKind::Char),
             VARCHAR | VAR_STRING => return sized(StringKind::VarChar),
@@ -135,8 +142,6 @@ impl SqlType {
             LONG_BLOB => return string(StringKind::LongText),
             ENUM => return Ok(Self::Enum { members: wire.elems.as_slice().into(), collation: collation()? }),
             SET => return Ok(Self::Set { members: wire.elems.as_slice().into(), collation: collation()? }),
-            VECTOR => return Err(DatumError::Type("the VECTOR type is not supported".to_owned())),
-            GEOMETRY => return Err(DatumError::Type("the GEOMETRY type is not supported".to_owned())),
             other => return Err(DatumError::Type(format!("type code {other} is not supported"))),
         };
         sql_type.validate()?;

@@ -84,6 +84,31 @@ fn every_characters_key_has_a_text() {
 }
 
 #[test]
+fn keys_of_the_chinese_collations() {
+    let collations = [Collation::GbkBin, Collation::GbkChineseCi, Collation::Gb18030Bin];
+    for (text, keys) in [
+        (&b"aZ~ "[..], ["615a7e", "415a59", "615a7e"]),
+        ("中文".as_bytes(), ["d6d0cec4", "d321c1ad", "d6d0cec4"]),
+        ("€".as_bytes(), ["80", "3f", "a2e3"]),
+        ("ǹ䦃".as_bytes(), ["a8bffe89", "3f3f", "a8bffe89"]),
+        ("ḿ\u{e7c7}".as_bytes(), ["3f3f", "3f3f", "a8bc 8135f437"]),
+        ("\u{fe11}\u{9fbb}\u{e864}".as_bytes(), ["3f3f3f", "3f3f3f", "a6db fea0 82359134"]),
+        ("\u{20087}\u{10ffff}".as_bytes(), ["3f3f", "3f3f", "95329031 e3329a35"]),
+        (b"x\xe4\xb8y", ["783f3f79", "58", "783f3f79"]),
+    ] {
+        assert_eq!(collations.map(|collation| sort_key(collation, text)), keys.map(hex), "{text:x?}");
+    }
+    for collation in collations {
+        for key in ('!'..='\u{10400}').map(|character| sort_key(collation, character.to_string())) {
+            assert_eq!(sort_key(collation, collation.text_of_key(&key)), key);
+        }
+    }
+    let name = SqlType::varchar(9, Collation::GbkChineseCi);
+    assert!(name.parse("中文?".as_bytes()).is_ok());
+    assert!(name.parse("한".as_bytes()).unwrap_err().to_string().contains("not valid gbk text"));
+}
+
+#[test]
 fn case_and_prefixes_merge_values() {
     let city = SqlType::varchar(9, CI[0]);
     let names = ["Oslo", "OSLO", "oslo ", "Osaka", "Rome"];
@@ -101,7 +126,10 @@ fn names_and_ids() {
     assert_eq!(Collation::from_name("utf8mb3_general_ci").map(Collation::charset), Ok("utf8"));
     assert_eq!(Collation::from_wire_id(45), Ok(Collation::Binary));
     assert!(
-        Collation::from_name("gbk_bin").unwrap_err().to_string().starts_with("collation \"gbk_bin\" is not")
+        Collation::from_name("big5_bin")
+            .unwrap_err()
+            .to_string()
+            .starts_with("collation \"big5_bin\" is not")
     );
     assert!(Collation::from_wire_id(i32::MIN).is_err());
 }

@@ -57,13 +57,15 @@ fn any_pair() -> impl Strategy<Value = Pair> {
         pair(sizes(), (0..3_u64).prop_map(Value::UInt)),
         pair(colours(), (0..8_u64).prop_map(Value::UInt)),
         parsed(SqlType::Json, json_text()),
+        parsed(SqlType::Vector { dimensions: Some(2) }, "\\[-?[0-9]{1,9}, [0-9]\\.[0-9]{1,9}\\]"),
+        parsed(SqlType::Geometry, "[ -~]{0,20}"),
         proptest::strategy::Union::new(Collation::ALL.iter().map(text)),
     ]
 }
 
 fn order(sql_type: &SqlType, a: &Value, b: &Value) -> Option<Ordering> {
     if let Some(collation) = sql_type.collation() {
-        let fold = |text: String| if collation.is_byte_order() { text } else { text.to_lowercase() };
+        let fold = |text: String| if collation.name().ends_with("_ci") { text.to_lowercase() } else { text };
         return Some(fold(sql_type.format(a)).cmp(&fold(sql_type.format(b))));
     }
     match (a, b) {

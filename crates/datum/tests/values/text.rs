@@ -123,7 +123,7 @@ fn definitions() {
     let wire =
         |tp, length, decimal| SqlType::from_wire(&WireType { tp, length, decimal, ..WireType::default() });
     assert_eq!(wire(246, -1, -1), Ok(decimal(65, 30)));
-    assert!(wire(246, 300, 2).is_err() && wire(255, 0, 0).unwrap_err().to_string().contains("GEOMETRY"));
+    assert!(wire(246, 300, 2).is_err() && wire(14, 0, 0).unwrap_err().to_string().contains("code 14"));
 }
 
 #[test]
@@ -139,4 +139,30 @@ fn json_is_built_and_checked() {
     assert_eq!(Json::from_binary(&two_strings("14")).unwrap().to_string(), r#"["a", "b"]"#);
     assert!(Json::from_binary(&two_strings("12")).is_err());
     assert!(Json::from_binary(&hex("03 ffffffff 08000000")).is_err());
+}
+
+#[test]
+fn vectors_geometries_and_the_null_type() {
+    let vector = SqlType::Vector { dimensions: Some(2) };
+    let value = vector.parse(b" [1.0, -25e-1] ").unwrap();
+    assert_eq!(vector.format(&value), "[1,-2.5]");
+    assert_eq!(
+        crate::written(|out| vector.write_cell(&value, out)),
+        crate::hex("14 02000000 0000803f 000020c0")
+    );
+    for text in ["[1]", "[1,2,3]", "[1,]", "1,2", "[1,NaN]", "[1,1e39]"] {
+        assert!(vector.parse(text.as_bytes()).is_err(), "{text}");
+    }
+    let any = SqlType::Vector { dimensions: None };
+    assert_eq!(any.parse(b"[ ]"), Ok("[]".into()));
+    assert_eq!(crate::written(|out| SqlType::Geometry.cell_to_hash_input(b"\x02\x02x", out)), b"\x02\x02x");
+    assert!(SqlType::Null.parse(b"1").is_err() && SqlType::Null.coerce(&1.into()).is_err());
+    for sql_type in [vector, any, SqlType::Geometry, SqlType::Null] {
+        assert_eq!(SqlType::from_wire(&sql_type.to_wire()), Ok(sql_type));
+    }
+}
+
+#[test]
+fn a_signed_varint_in_an_unsigned_column_keeps_its_bits() {
+    assert_eq!(SqlType::BIGINT_UNSIGNED.read_cell(&[8, 1]), Ok(Value::UInt(u64::MAX)));
 }

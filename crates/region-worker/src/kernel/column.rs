@@ -295,9 +295,10 @@ impl ColumnCounter {
 
     /// Widens the extremes to cover `scratch.cell`.
     fn include_cell(&mut self, column_type: &ColumnType, scratch: &mut Scratch) -> Result<(), WorkerError> {
-        // JSON keys have no order, and words do not order ENUM and SET by name as their keys do.
-        if column_type.compact
-            && !matches!(column_type.sql_type, SqlType::Json | SqlType::Enum { .. } | SqlType::Set { .. })
+        // Words do not order ENUM and SET by name as their keys do.
+        if column_type.normalizes
+            && column_type.sql_type.is_ordered()
+            && !matches!(column_type.sql_type, SqlType::Enum { .. } | SqlType::Set { .. })
         {
             scratch.key.clear();
             column_type.sql_type.cell_to_key(&scratch.cell, &mut scratch.key)?;

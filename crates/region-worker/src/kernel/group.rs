@@ -63,7 +63,11 @@ impl GroupCounter {
             matches!(column.values, Values::Signed(_) | Values::Unsigned(_) | Values::Float(_))
                 && !column.may_have_nulls()
         };
-        self.members.iter().all(|member| is_flagged_word(&columns[member.offset])).then_some(())?;
+        if self.members.is_empty()
+            || !self.members.iter().all(|member| is_flagged_word(&columns[member.offset]))
+        {
+            return None;
+        }
         let stride = 9 * self.members.len();
         for (position, &Member { offset, .. }) in self.members.iter().enumerate() {
             let WordForm::Flagged(flag) =

@@ -28,23 +28,23 @@ pub(crate) struct ColumnType {
     decimal: Option<DecimalLayout>,
     /// TiKV hashes a value in whichever form it was stored, so 1 in a format-1 row and 1 in a
     /// format-2 row count as two values. Counts are looked up by value, so with them we hash one form.
-    compact: bool,
+    normalizes: bool,
 }
 
 impl ColumnType {
-    pub(crate) fn new(sql_type: SqlType, compact: bool) -> Self {
+    pub(crate) fn new(sql_type: SqlType, normalizes: bool) -> Self {
         let decimal = match sql_type {
             SqlType::Decimal { precision, scale } => DecimalLayout::new(precision, scale).ok(),
             _ => None,
         };
-        Self { sql_type, decimal, compact }
+        Self { sql_type, decimal, normalizes }
     }
 
     /// Replaces `cell` with the datum of the non-NULL value at `index`, in the form that is hashed and sized.
     fn load_cell(&self, values: &Values<'_>, index: usize, cell: &mut Vec<u8>) -> Result<(), WorkerError> {
         cell.clear();
         values.write_cell(index, &self.sql_type, cell)?;
-        if self.compact && self.sql_type != SqlType::Json {
+        if self.normalizes && self.sql_type.is_ordered() {
             let value = match self.sql_type.read_cell(cell)? {
                 datum::Value::Float(float) => datum::Value::Float(float + 0.0),
                 value => value,

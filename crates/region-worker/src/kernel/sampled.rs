@@ -40,7 +40,7 @@ fn write_bounded(
 ) -> Result<(), WorkerError> {
     let start = out.len();
     column.write_cell(row, &column_type.sql_type, out)?;
-    if column_type.compact && datum::is_overlong(&out[start..]) {
+    if column_type.normalizes && datum::is_overlong(&out[start..]) {
         out.truncate(start);
         out.extend_from_slice(OVERLONG_CELL);
     }

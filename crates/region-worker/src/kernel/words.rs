@@ -84,7 +84,7 @@ pub(super) fn load(
         }
         Values::Float(values) => {
             // Adding 0.0 turns -0.0 into 0.0; adding -0.0 changes nothing.
-            let zero = if column_type.compact { 0.0 } else { -0.0 };
+            let zero = if column_type.normalizes { 0.0 } else { -0.0 };
             gather(values, keys, rows, words, |float| codec::order_f64(float + zero));
             Some(WordForm::Flagged(codec::FLOAT))
         }

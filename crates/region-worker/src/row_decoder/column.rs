@@ -6,6 +6,7 @@ use sketches::ByteList;
 
 use super::table::{Cell, Span};
 use super::{Decoded, Pair};
+use crate::keyspace::without_keyspace;
 use crate::{ColumnSpec, WorkerError};
 
 /// A column's value in one row.
@@ -53,9 +54,14 @@ impl<'a> ColumnReader<'a, '_> {
             }
             (_, SqlType::Decimal { precision, scale }) => {
                 DecimalLayout::new(*precision, *scale).ok().and_then(|layout| {
-                    self.stored(&mut nulls, |stored| layout.read_unscaled(stored)).map(Decoded::Decimal)
+                    // A negative zero has bytes of its own, which a number would lose.
+                    let read = |stored: &[u8]| {
+                        layout.read_unscaled(stored).filter(|&number| number != 0 || stored[2] >= 0x80)
+                    };
+                    self.stored(&mut nulls, read).map(Decoded::Decimal)
                 })
             }
+            (_, SqlType::Null) => None,
             _ => self.stored(&mut nulls, Some).map(Decoded::Stored),
         };
         match typed {
@@ -169,5 +175,7 @@ fn from_key(key: &[u8], position: usize) -> Result<&[u8], DatumError> {
         Some((word @ [codec::INT | codec::UINT, ..], rest)) => Ok((&word[..], rest)),
         _ => codec::split_datum(rest),
     };
-    Ok((0..position).try_fold(split(key::record_handle(key)?)?, |(_, rest), _| split(rest))?.0)
+    Ok((0..position)
+        .try_fold(split(key::record_handle(without_keyspace(key))?)?, |(_, rest), _| split(rest))?
+        .0)
 }

@@ -6,6 +6,7 @@ mod table;
 use datum::{SqlType, Storage, key};
 use sketches::ByteList;
 
+use crate::keyspace::without_keyspace;
 use crate::{Batch, BatchSink, ByteValues, Column, RowFilter, ScanSpec, Values, WorkerError};
 use column::ColumnReader;
 use table::CellTable;
@@ -40,6 +41,7 @@ impl<'a> RowDecoder<'a> {
     /// The handle that stands for the row with this record key.
     #[inline]
     pub fn handle(&self, key: &[u8]) -> Result<i64, WorkerError> {
+        let key = without_keyspace(key);
         Ok(match self.spec.clustered_key() {
             [] => key::int_handle(key)?,
             _ => sketches::hash64(key::record_handle(key)?) as i64,
@@ -67,7 +69,10 @@ impl<'a> RowDecoder<'a> {
             decoded.push(if column.is_handle {
                 (integers(&column.sql_type, handles.iter().copied()), Vec::new())
             } else if column.id == TABLE_ID_COLUMN {
-                let ids = rows.iter().map(|(key, _)| key::table_id(key)).collect::<Result<Vec<_>, _>>()?;
+                let ids =
+                    rows.iter()
+                        .map(|(key, _)| key::table_id(without_keyspace(key)))
+                        .collect::<Result<Vec<_>, _>>()?;
                 (integers(&column.sql_type, ids.into_iter()), Vec::new())
             } else {
                 ColumnReader { rows, cells: table.column(column.id), column, key_position }.decode()?

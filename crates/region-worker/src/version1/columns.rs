@@ -3,27 +3,52 @@
 //! Where TiKV draws random numbers, a reservoir here keeps the heaviest rows that are not NULL.
 
 use datum::{DatumError, OVERLONG_CELL, SqlType, Storage, codec};
-use sketches::{ColumnSummary, RowSample, SlotSummary, SortedHistogram, Weigher, hash128};
-use stats_proto::Message;
-use stats_proto::tipb::{AnalyzeColumnsReq, AnalyzeColumnsResp, AnalyzeIndexReq, AnalyzeMixedResp};
+use sketches::{ColumnSummary, SortedHistogram, Weigher, hash128};
 
-use super::{Keys, MAX_ENTRIES, empty_count_min, reply};
-use crate::request::{self, MAX_SAMPLES, MAX_SKETCH, ROW_ID_COLUMN};
-use crate::{Batch, Column, ScanSpec, Usage, Values, WorkerError};
+use super::keys::{Keys, KeysOutcome, KeysPlan};
+use crate::source::RequestedColumns;
+use crate::{Batch, Column, ScanSpec, Usage, WorkerError};
+
+/// What a region answers to `TypeColumn`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ColumnsReply {
+    /// The rows that were scanned.
+    pub rows: u64,
+    /// The histogram of the first column if that is the integer handle, and otherwise empty.
+    pub handles: SortedHistogram,
+    /// One summary for each of the other columns. Samples are in scan order.
+    pub columns: Vec<ColumnSummary>,
+}
+
+/// What to collect, and the empty summaries to collect it in.
+pub(crate) struct ColumnsPlan {
+    pub(crate) columns: RequestedColumns,
+    pub(crate) weigher: Weigher,
+    /// Whether the request has our extension.
+    pub(crate) is_extended: bool,
+    /// Fed by the first column, if that is the integer handle.
+    pub(crate) handles: SortedHistogram,
+    /// One for each of the other columns.
+    pub(crate) summaries: Vec<ColumnSummary>,
+    /// `TypeMixed` only: fed by the leading columns.
+    pub(crate) clustered_key: Option<KeysPlan>,
+}
+
+pub(crate) struct ColumnsOutcome {
+    pub(crate) reply: ColumnsReply,
+    pub(crate) is_extended: bool,
+    pub(crate) clustered_key: Option<KeysOutcome>,
+}
 
 #[derive(Debug)]
 pub(crate) struct Columns {
-    spec: ScanSpec,
-    /// The type of each requested column, and whether it is `_tidb_rowid`.
-    types: Vec<(SqlType, bool)>,
+    requested: RequestedColumns,
     weigher: Weigher,
-    /// Whether the request has our extension.
     is_extended: bool,
-    /// Fed by the first column, if that is the integer handle.
     handles: SortedHistogram,
-    /// One for each of the other columns.
     summaries: Vec<ColumnSummary>,
-    /// `TypeMixed` only: fed by this many leading columns.
+    /// The number of its columns, and their counter.
     clustered_key: Option<(usize, Keys)>,
     rows: u64,
     scratch: Scratch,
@@ -39,36 +64,21 @@ struct Scratch {
 }
 
 impl Columns {
-    pub(crate) fn new(request: &AnalyzeColumnsReq, table_id: i64) -> Result<Self, WorkerError> {
-        let mut specs = request::columns_of(request)?;
-        let types: Vec<_> =
-            specs.iter().map(|spec| (spec.sql_type.clone(), spec.id == ROW_ID_COLUMN)).collect();
-        if types.iter().any(|(sql_type, is_row_id)| *is_row_id && sql_type.storage() != Storage::Signed) {
-            return Err(WorkerError::Request("_tidb_rowid is not a signed integer".into()));
-        }
-        specs.retain(|spec| spec.id != ROW_ID_COLUMN);
-        Ok(Self {
-            spec: ScanSpec::new(specs).with_clustered_key(request.primary_column_ids.clone()),
-            types,
-            weigher: Weigher::new(request.sampling.as_ref().map_or(0, |extension| extension.seed), table_id),
-            is_extended: request.sampling.is_some(),
-            handles: SortedHistogram::new(request::size("bucket_size", request.bucket_size(), MAX_ENTRIES)?),
-            summaries: empty_summaries(request)?,
-            clustered_key: None,
+    pub(crate) fn new(plan: ColumnsPlan) -> Self {
+        Self {
+            requested: plan.columns,
+            weigher: plan.weigher,
+            is_extended: plan.is_extended,
+            handles: plan.handles,
+            summaries: plan.summaries,
+            clustered_key: plan.clustered_key.map(|key| (key.members, Keys::new(key))),
             rows: 0,
             scratch: Scratch::default(),
-        })
+        }
     }
 
-    pub(crate) fn mixed(request: &AnalyzeColumnsReq, table_id: i64) -> Result<Self, WorkerError> {
-        let members = request.primary_column_ids.len();
-        request::size("the number of primary_column_ids", members as i64, request.columns_info.len())?;
-        let keys = Keys::new(&key_request(request))?;
-        Ok(Self { clustered_key: Some((members, keys)), ..Self::new(request, table_id)? })
-    }
-
-    pub(crate) fn spec(&self) -> &ScanSpec {
-        &self.spec
+    pub(crate) fn scan_spec(&self) -> ScanSpec {
+        self.requested.scan_spec()
     }
 
     pub(crate) fn push(&mut self, batch: &Batch<'_>) -> Result<(), WorkerError> {
@@ -80,14 +90,8 @@ impl Columns {
         self.scratch.weights.clear();
         self.scratch.weights.extend(batch.handles().iter().map(|&handle| self.weigher.weight(handle)));
 
-        let (mut scanned, row_ids) =
-            (batch.columns().iter().copied(), Column::new(Values::Signed(batch.handles())));
-        let mut columns = Vec::with_capacity(self.types.len());
-        for (sql_type, is_row_id) in &self.types {
-            columns.extend(
-                if *is_row_id { Some(row_ids) } else { scanned.next() }.map(|column| (column, sql_type)),
-            );
-        }
+        let types = self.requested.specs.iter().map(|spec| &spec.sql_type);
+        let columns: Vec<_> = self.requested.values_in(batch).into_iter().zip(types).collect();
         let (handle, others) = columns.split_at(columns.len() - self.summaries.len());
 
         let cells = &mut self.scratch.encoder.cell;
@@ -119,54 +123,13 @@ impl Columns {
         Usage { rows: self.rows, memory: self.handles.memory() + keys + columns }
     }
 
-    /// The encoded `AnalyzeColumnsResp` or `AnalyzeMixedResp`.
-    pub(crate) fn finish(self) -> Vec<u8> {
-        let write = |summary| reply::write_column(summary, self.is_extended);
-        let columns = AnalyzeColumnsResp {
-            collectors: self.summaries.into_iter().map(write).collect(),
-            pk_hist: Some(reply::write_histogram(&self.handles, false)),
-            ..Default::default()
-        };
-        match self.clustered_key {
-            None => columns.encode_to_vec(),
-            Some((_, keys)) => {
-                AnalyzeMixedResp { columns_resp: Some(columns), index_resp: Some(keys.finish()) }
-                    .encode_to_vec()
-            }
+    pub(crate) fn finish(mut self) -> ColumnsOutcome {
+        self.summaries.iter_mut().for_each(|summary| summary.sample.trim());
+        ColumnsOutcome {
+            reply: ColumnsReply { rows: self.rows, handles: self.handles, columns: self.summaries },
+            is_extended: self.is_extended,
+            clustered_key: self.clustered_key.map(|(_, keys)| keys.finish()),
         }
-    }
-}
-
-/// One summary per column but a leading integer handle, with the masks and the cut-off of the request.
-pub(super) fn empty_summaries(request: &AnalyzeColumnsReq) -> Result<Vec<ColumnSummary>, WorkerError> {
-    let has_handle = request.columns_info.first().is_some_and(|column| column.pk_handle());
-    let count = request.columns_info.len() - usize::from(has_handle);
-    let count_min = empty_count_min(request.cmsketch_depth(), request.cmsketch_width(), count)?;
-    let slot = SlotSummary::new(request::size("sketch_size", request.sketch_size(), MAX_SKETCH)?);
-    let sample =
-        RowSample::new(1).with_limit(request::size("sample_size", request.sample_size(), MAX_SAMPLES)?);
-    let mut summaries = vec![ColumnSummary::new(slot, sample, count_min); count];
-    if let Some(extension) = &request.sampling {
-        if ![0, count].contains(&extension.sketch_masks.len()) {
-            return Err(WorkerError::Request(format!("sketch_masks needs 0 or {count} entries")));
-        }
-        for (index, summary) in summaries.iter_mut().enumerate() {
-            summary.slot.sketch.raise_mask(extension.sketch_masks.get(index).copied().unwrap_or(0));
-            summary.sample.raise_cutoff(extension.weight_cutoff);
-        }
-    }
-    Ok(summaries)
-}
-
-/// What `TypeMixed` asks of the clustered key. It ignores the request's own `idx_req`, as TiKV does.
-pub(super) fn key_request(request: &AnalyzeColumnsReq) -> AnalyzeIndexReq {
-    AnalyzeIndexReq {
-        bucket_size: request.bucket_size,
-        num_columns: Some(request.primary_column_ids.len().try_into().unwrap_or(i32::MAX)),
-        cmsketch_depth: request.cmsketch_depth,
-        cmsketch_width: request.cmsketch_width,
-        sketch_size: request.sketch_size,
-        ..Default::default()
     }
 }
 

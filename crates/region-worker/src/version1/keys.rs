@@ -3,24 +3,36 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use datum::{DatumError, codec};
+use datum::{DatumError, codec, key};
 use sketches::{CountMin, FmSketch, SortedHistogram, hash128};
-use stats_proto::tipb::{AnalyzeIndexReq, AnalyzeIndexResp, CmSketchTopN, SampleCollector};
 
-use super::{MAX_ENTRIES, empty_count_min, reply};
-use crate::request::{self, MAX_MEMBERS, MAX_SKETCH};
-use crate::{ScanSpec, Usage, WorkerError};
+use crate::keyspace::without_keyspace;
+use crate::{Usage, WorkerError};
+
+/// What to collect, and the empty summaries to collect it in.
+#[derive(Debug)]
+pub(crate) struct KeysPlan {
+    /// The datums that make one value.
+    pub(crate) members: usize,
+    pub(crate) is_version2: bool,
+    pub(crate) top_n: usize,
+    pub(crate) histogram: SortedHistogram,
+    pub(crate) sketch: FmSketch,
+    pub(crate) count_min: Option<CountMin>,
+}
+
+pub(crate) struct KeysOutcome {
+    /// The plan, with its summaries filled.
+    pub(crate) filled: KeysPlan,
+    /// The most frequent values and their rows, which the Count-Min sketch no longer holds.
+    pub(crate) frequent: Vec<(Vec<u8>, u64)>,
+}
 
 /// Counts values that are made of a fixed number of datums. Equal ones are neighbours, so each is
 /// cut and hashed once.
 #[derive(Debug)]
-pub(crate) struct Keys {
-    members: usize,
-    is_version2: bool,
-    top_n: usize,
-    histogram: SortedHistogram,
-    sketch: FmSketch,
-    count_min: Option<CountMin>,
+pub(super) struct Keys {
+    plan: KeysPlan,
     /// The greatest (rows, value) pairs so far, the least of them on top.
     frequent: BinaryHeap<Reverse<(u64, Vec<u8>)>>,
     /// The current value, the end of each of its members, and its rows so far.
@@ -30,39 +42,8 @@ pub(crate) struct Keys {
 }
 
 impl Keys {
-    pub(super) fn new(request: &AnalyzeIndexReq) -> Result<Self, WorkerError> {
-        let is_version2 = match request.version {
-            None | Some(1) => false,
-            Some(2) => true,
-            Some(other) => return Err(WorkerError::Request(format!("version is {other}, not 1 or 2"))),
-        };
-        let members =
-            usize::try_from(request.num_columns()).ok().filter(|count| (1..=MAX_MEMBERS).contains(count));
-        let members = members.ok_or_else(|| {
-            WorkerError::Request(format!(
-                "a key has {} columns, not 1 to {MAX_MEMBERS}",
-                request.num_columns()
-            ))
-        })?;
-        let count_min = empty_count_min(request.cmsketch_depth(), request.cmsketch_width(), 1)?;
-        let top_n = request::size("top_n_size", request.top_n_size().into(), MAX_ENTRIES)?;
-        Ok(Self {
-            members,
-            is_version2,
-            // The list travels inside the Count-Min sketch.
-            top_n: if is_version2 && count_min.is_some() { top_n } else { 0 },
-            histogram: SortedHistogram::new(request::size(
-                "bucket_size",
-                request.bucket_size(),
-                MAX_ENTRIES,
-            )?),
-            sketch: FmSketch::new(request::size("sketch_size", request.sketch_size(), MAX_SKETCH)?),
-            count_min,
-            frequent: BinaryHeap::new(),
-            value: Vec::new(),
-            ends: Vec::new(),
-            rows: 0,
-        })
+    pub(super) fn new(plan: KeysPlan) -> Self {
+        Self { plan, frequent: BinaryHeap::new(), value: Vec::new(), ends: Vec::new(), rows: 0 }
     }
 
     /// Counts the value that `datums` begin with.
@@ -72,7 +53,7 @@ impl Keys {
             self.close_value();
             self.ends.clear();
             let mut rest = datums;
-            for _ in 0..self.members {
+            for _ in 0..self.plan.members {
                 rest = codec::split_datum(rest)?.1;
                 self.ends.push(datums.len() - rest.len());
             }
@@ -84,26 +65,18 @@ impl Keys {
 
     pub(super) fn memory(&self) -> usize {
         let frequent = self.frequent.iter().map(|Reverse((_, value))| value.capacity()).sum::<usize>();
-        let count_min = self.count_min.as_ref().map_or(0, CountMin::memory);
-        self.histogram.memory() + self.sketch.memory() + count_min + frequent
+        let count_min = self.plan.count_min.as_ref().map_or(0, CountMin::memory);
+        self.plan.histogram.memory() + self.plan.sketch.memory() + count_min + frequent
     }
 
-    pub(super) fn finish(mut self) -> AnalyzeIndexResp {
+    pub(super) fn finish(mut self) -> KeysOutcome {
         self.close_value();
-        let cms = self.count_min.map(|mut sketch| {
-            let mut top_n = Vec::new();
-            for Reverse((rows, value)) in self.frequent.into_sorted_vec() {
-                sketch.remove(&value, rows);
-                top_n.push(CmSketchTopN { data: Some(value.into()), count: Some(rows) });
-            }
-            stats_proto::tipb::CmSketch { top_n, ..reply::write_count_min(&sketch) }
-        });
-        let fm_sketch = Some(crate::reply::write_sketch(&self.sketch, |_| true));
-        AnalyzeIndexResp {
-            hist: Some(reply::write_histogram(&self.histogram, self.is_version2)),
-            cms,
-            collector: Some(SampleCollector { fm_sketch, ..Default::default() }),
+        let frequent = self.frequent.into_sorted_vec().into_iter();
+        let frequent: Vec<_> = frequent.map(|Reverse((rows, value))| (value, rows)).collect();
+        if let Some(sketch) = &mut self.plan.count_min {
+            frequent.iter().for_each(|(value, rows)| sketch.remove(value, *rows));
         }
+        KeysOutcome { filled: self.plan, frequent }
     }
 
     fn close_value(&mut self) {
@@ -112,13 +85,15 @@ impl Keys {
             return;
         }
         let hash = hash128(&self.value);
-        self.sketch.insert(hash.0, rows);
-        self.histogram.push(&self.value, rows);
-        if let Some(sketch) = &mut self.count_min {
-            self.ends[..self.members - 1].iter().for_each(|&end| sketch.insert(&self.value[..end], rows));
+        self.plan.sketch.insert(hash.0, rows);
+        self.plan.histogram.push(&self.value, rows);
+        if let Some(sketch) = &mut self.plan.count_min {
+            self.ends[..self.plan.members - 1]
+                .iter()
+                .for_each(|&end| sketch.insert(&self.value[..end], rows));
             sketch.insert_hash(hash, rows);
         }
-        if self.frequent.len() < self.top_n {
+        if self.frequent.len() < self.plan.top_n {
             self.frequent.push(Reverse((rows, self.value.clone())));
         } else if let Some(mut least) = self.frequent.peek_mut()
             && (rows, &self.value) > (least.0.0, &least.0.1)
@@ -129,43 +104,49 @@ impl Keys {
     }
 }
 
+/// The keys that a scan is over.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum KeyKind {
+    Index,
+    Record,
+}
+
+impl KeyKind {
+    /// The datums that follow the prefix of `key`.
+    fn datums(self, key: &[u8]) -> Result<&[u8], DatumError> {
+        match self {
+            Self::Record => key::record_handle(key),
+            Self::Index if key::index_id(key).is_some() => Ok(&key[key::index_prefix(0, 0).len()..]),
+            Self::Index => Err(DatumError::Malformed("a key is not an index key")),
+        }
+    }
+}
+
 /// A scan of the whole keys of an index or of a clustered table.
 #[derive(Debug)]
 pub(crate) struct KeyScan {
-    /// No column at all.
-    spec: ScanSpec,
-    prefix_len: usize,
+    kind: KeyKind,
     keys: Keys,
     rows: u64,
 }
 
 impl KeyScan {
-    pub(crate) fn of_index(request: &AnalyzeIndexReq) -> Result<Self, WorkerError> {
-        Self::new(request, datum::key::index_prefix(0, 0).len())
-    }
-
-    pub(crate) fn of_common_handle(request: &AnalyzeIndexReq) -> Result<Self, WorkerError> {
-        Self::new(request, datum::key::record_prefix(0).len())
-    }
-
-    fn new(request: &AnalyzeIndexReq, prefix_len: usize) -> Result<Self, WorkerError> {
-        Ok(Self { spec: ScanSpec::new(Vec::new()), prefix_len, keys: Keys::new(request)?, rows: 0 })
-    }
-
-    pub(crate) fn spec(&self) -> &ScanSpec {
-        &self.spec
+    pub(crate) fn new(plan: KeysPlan, kind: KeyKind) -> Self {
+        Self { kind, keys: Keys::new(plan), rows: 0 }
     }
 
     pub(crate) fn push(&mut self, keys: &[&[u8]]) -> Result<(), WorkerError> {
         self.rows += keys.len() as u64;
         for key in keys {
-            self.keys.push(key.get(self.prefix_len..).unwrap_or_default()).map_err(|cause| {
-                let key: String = key.iter().map(|byte| format!("{byte:02x}")).collect();
-                WorkerError::Source(format!(
-                    "the key {key} does not hold {} values: {cause}",
-                    self.keys.members
-                ))
-            })?;
+            self.kind.datums(without_keyspace(key)).and_then(|datums| self.keys.push(datums)).map_err(
+                |cause| {
+                    let key: String = key.iter().map(|byte| format!("{byte:02x}")).collect();
+                    WorkerError::Source(format!(
+                        "the key {key} does not hold {} values: {cause}",
+                        self.keys.plan.members
+                    ))
+                },
+            )?;
         }
         Ok(())
     }
@@ -174,7 +155,7 @@ impl KeyScan {
         Usage { rows: self.rows, memory: self.keys.memory() }
     }
 
-    pub(crate) fn finish(self) -> AnalyzeIndexResp {
+    pub(crate) fn finish(self) -> KeysOutcome {
         self.keys.finish()
     }
 }

@@ -302,7 +302,7 @@ fn impossible_requests_are_answered_with_their_cause() {
     };
     assert!(error(|request| request.column_groups[0].column_offsets[0] = 8).contains("column offset is 8"));
     assert!(error(|request| request.columns_info.clear()).contains("0 columns"));
-    assert!(error(|request| request.columns_info[7].collation = Some(-28)).contains("column 8"));
+    assert!(error(|request| request.columns_info[7].collation = Some(-1)).contains("column 8"));
     assert!(error(|request| request.sketch_size = Some(i64::MAX)).contains("sketch_size"));
     assert!(error(|request| request.ndv_rate = Some(f64::NAN)).contains("ndv_rate"));
     assert!(error(|request| request.columns_info.swap(0, 2)).contains("bad batch"));

@@ -2,3 +2,4 @@
 
 mod full_sampling;
 mod limits;
+mod recorded;

@@ -126,7 +126,7 @@ fn errors_name_line_table_and_column() {
     for (rest, expected) in [
         ("c geometry)", "line 2, table \"t\", column \"c\": the type \"geometry\" is not supported"),
         ("c text) COLLATE latin1_swedish_ci", "latin1_swedish_ci"),
-        ("c text CHARSET gbk)", "column \"c\": the character set \"gbk\""),
+        ("c text CHARSET big5)", "column \"c\": the character set \"big5\""),
         ("c decimal(70,2))", "line 2, table \"t\", column \"c\""),
         ("c int DEFAULT 'x')", "column \"c\": bad default"),
         ("c int d int)", "expected a column attribute or a comma, found \"d\""),

@@ -90,9 +90,9 @@ pub fn build_item(
     stats.nulls = summary.rows.saturating_sub(rows);
     stats.total_size = slot.scaled(slot.total_size, summary.rows);
 
-    let is_json =
-        matches!(item, Item::Column(offset) if *schema.columns()[offset].sql_type() == SqlType::Json);
-    if runs.sampled == 0 || is_json {
+    let is_unordered =
+        matches!(item, Item::Column(offset) if !schema.columns()[offset].sql_type().is_ordered());
+    if runs.sampled == 0 || is_unordered {
         return Ok(stats);
     }
     let mut options = BuildOptions { buckets: options.buckets.max(1), ..*options };

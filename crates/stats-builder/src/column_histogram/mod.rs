@@ -176,7 +176,7 @@ impl ColumnHistogram {
 
     /// Fails unless `column` can have a histogram of so many buckets.
     pub fn check(column: &Column, buckets: usize) -> Result<(), BuildError> {
-        if *column.sql_type() == SqlType::Json {
+        if !column.sql_type().is_ordered() {
             return Err(refusal(column, "cannot have a histogram: JSON values have no order"));
         }
         if !(1..=Self::MAX_BUCKETS).contains(&buckets) {

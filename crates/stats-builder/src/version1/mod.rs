@@ -39,7 +39,7 @@ pub fn build_column(
         count_min: summary.count_min.clone(),
         ..ItemStats::default()
     };
-    if runs.sampled > 0 && *sql_type != SqlType::Json {
+    if runs.sampled > 0 && sql_type.is_ordered() {
         stats.histogram =
             sampled_histogram(&runs, &runs.counts, rows, stats.ndv.value, options.buckets.max(1));
         let frequent = frequent_runs(&runs.counts, options.top_n).into_iter().map(|run| runs.keys.get(run));

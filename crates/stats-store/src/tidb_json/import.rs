@@ -179,8 +179,7 @@ impl<'a> Importer<'a> {
         };
         stats.count_min = count_min(sketch.rows.unwrap_or_default(), sketch.default_value.unwrap_or(0))?;
         let name = describe(item, self.schema);
-        if matches!(item, Item::Column(offset) if *self.schema.columns()[offset].sql_type() == SqlType::Json)
-        {
+        if matches!(item, Item::Column(offset) if !self.schema.columns()[offset].sql_type().is_ordered()) {
             if has_values {
                 self.notice(format!("skipped the values of {name}, as JSON keys have no order"));
             }

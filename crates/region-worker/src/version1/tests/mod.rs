@@ -11,9 +11,9 @@ use stats_proto::tipb::{
 };
 use stats_proto::{Bytes, Message, REQUEST_TYPE_ANALYZE};
 
-use super::*;
 use crate::{
-    BatchSink, ColumnSpec, KeySink, RegionSource, RowDecoder, ScanSpec, column_info, handle_request,
+    BatchSink, ColumnSpec, ColumnsReply, KeySink, RegionSource, RowDecoder, ScanSpec, WorkerError,
+    column_info, handle_request, read_columns_reply, read_index_reply, read_mixed_reply,
 };
 
 mod refusals;

@@ -11,26 +11,46 @@ use stats_proto::tipb::{
 use stats_proto::tistat::WeightedValues;
 use stats_proto::{Bytes, Message};
 
-use super::columns::{empty_summaries, key_request};
-use super::{MAX_ENTRIES, empty_count_min};
+use super::version1_request::{empty_count_min, empty_summaries, key_request};
+use super::{
+    MAX_ENTRIES, MAX_SKETCH, decode_reply, expect_count, malformed, non_negative, read_sketch, size,
+    write_sketch,
+};
 use crate::WorkerError;
-use crate::reply::{expect_count, non_negative, read_sketch, write_sketch};
-use crate::request::{self, MAX_SKETCH};
+use crate::version1::{ColumnsOutcome, ColumnsReply, KeysOutcome};
 
-/// What a region answers to `TypeColumn`.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct ColumnsReply {
-    /// The rows that were scanned.
-    pub rows: u64,
-    /// The histogram of the first column if that is the integer handle, and otherwise empty.
-    pub handles: SortedHistogram,
-    /// One summary for each of the other columns. Samples are in scan order.
-    pub columns: Vec<ColumnSummary>,
+/// The encoded `AnalyzeColumnsResp`, or with a clustered key the `AnalyzeMixedResp`.
+pub(crate) fn write_columns_reply(
+    ColumnsOutcome { reply, is_extended, clustered_key }: ColumnsOutcome,
+) -> Vec<u8> {
+    let columns = AnalyzeColumnsResp {
+        collectors: reply.columns.into_iter().map(|summary| write_column(summary, is_extended)).collect(),
+        pk_hist: Some(write_histogram(&reply.handles, false)),
+        ..Default::default()
+    };
+    match clustered_key.map(write_keys) {
+        None => columns.encode_to_vec(),
+        index_resp => AnalyzeMixedResp { columns_resp: Some(columns), index_resp }.encode_to_vec(),
+    }
 }
 
-pub(super) fn write_column(mut summary: ColumnSummary, with_weights: bool) -> SampleCollector {
-    summary.sample.trim();
+pub(crate) fn write_index_reply(outcome: KeysOutcome) -> Vec<u8> {
+    write_keys(outcome).encode_to_vec()
+}
+
+fn write_keys(KeysOutcome { filled, frequent }: KeysOutcome) -> AnalyzeIndexResp {
+    let entry =
+        |(value, rows): (Vec<u8>, u64)| tipb::CmSketchTopN { data: Some(value.into()), count: Some(rows) };
+    let top_n = frequent.into_iter().map(entry).collect();
+    let fm_sketch = Some(write_sketch(&filled.sketch, |_| true));
+    AnalyzeIndexResp {
+        hist: Some(write_histogram(&filled.histogram, filled.is_version2)),
+        cms: filled.count_min.map(|sketch| tipb::CmSketch { top_n, ..write_count_min(&sketch) }),
+        collector: Some(SampleCollector { fm_sketch, ..Default::default() }),
+    }
+}
+
+fn write_column(summary: ColumnSummary, with_weights: bool) -> SampleCollector {
     let ColumnSummary { slot, sample, count_min, .. } = summary;
     let (weights, values) = sample.into_parts();
     SampleCollector {
@@ -44,12 +64,12 @@ pub(super) fn write_column(mut summary: ColumnSummary, with_weights: bool) -> Sa
     }
 }
 
-pub(super) fn write_count_min(sketch: &CountMin) -> tipb::CmSketch {
+fn write_count_min(sketch: &CountMin) -> tipb::CmSketch {
     let rows = sketch.rows().map(|row| tipb::CmSketchRow { counters: row.to_vec() }).collect();
     tipb::CmSketch { rows, ..Default::default() }
 }
 
-pub(super) fn write_histogram(histogram: &SortedHistogram, with_bucket_ndv: bool) -> tipb::Histogram {
+fn write_histogram(histogram: &SortedHistogram, with_bucket_ndv: bool) -> tipb::Histogram {
     let bucket = |bucket: &SortedBucket| tipb::Bucket {
         count: Some(bucket.cumulative as i64),
         lower_bound: Some(Bytes::copy_from_slice(&bucket.lower)),
@@ -69,12 +89,12 @@ pub(super) fn write_histogram(histogram: &SortedHistogram, with_bucket_ndv: bool
 /// TiKV sends samples without weights. They are given the weights that the heaviest of that many rows
 /// might have had, so that merging stays uniform over regions of any size.
 pub fn read_columns_reply(data: Bytes, request: &AnalyzeColumnsReq) -> Result<ColumnsReply, WorkerError> {
-    read_columns(decode(data)?, request)
+    read_columns(decode_reply(data)?, request)
 }
 
 /// Reads and checks the `data` of the response to a `TypeIndex` or `TypeCommonHandle` `request`.
 pub fn read_index_reply(data: Bytes, request: &AnalyzeIndexReq) -> Result<KeySummary, WorkerError> {
-    let summary = read_keys(decode(data)?, request)?;
+    let summary = read_keys(decode_reply(data)?, request)?;
     for buckets in summary.histograms.iter().map(SortedHistogram::buckets) {
         let are_apart = buckets.windows(2).all(|pair| pair[0].upper < pair[1].lower);
         if !are_apart || buckets.iter().any(|bucket| bucket.lower > bucket.upper) {
@@ -92,7 +112,7 @@ pub fn read_mixed_reply(
     data: Bytes,
     request: &AnalyzeColumnsReq,
 ) -> Result<(ColumnsReply, KeySummary), WorkerError> {
-    let reply: AnalyzeMixedResp = decode(data)?;
+    let reply: AnalyzeMixedResp = decode_reply(data)?;
     let (columns, keys) =
         reply.columns_resp.zip(reply.index_resp).ok_or_else(|| malformed("it lacks a half"))?;
     let (columns, keys) = (read_columns(columns, request)?, read_keys(keys, &key_request(request))?);
@@ -159,7 +179,7 @@ fn heaviest_of(rows: u64, len: usize, random: Weigher) -> Vec<u64> {
 fn read_keys(reply: AnalyzeIndexResp, request: &AnalyzeIndexReq) -> Result<KeySummary, WorkerError> {
     let histogram =
         read_histogram(reply.hist.ok_or_else(|| malformed("it has no histogram"))?, request.bucket_size())?;
-    let capacity = request::size("sketch_size", request.sketch_size(), MAX_SKETCH)?;
+    let capacity = size("sketch_size", request.sketch_size(), MAX_SKETCH)?;
     let sketch = read_distinct(reply.collector.and_then(|collector| collector.fm_sketch).as_ref(), capacity)?;
     let expected = empty_count_min(request.cmsketch_depth(), request.cmsketch_width(), 1)?;
 
@@ -181,7 +201,7 @@ fn read_histogram(sent: tipb::Histogram, bucket_size: i64) -> Result<SortedHisto
         Ok(SortedBucket::new(sent.lower_bound().to_vec(), sent.upper_bound().to_vec(), count, repeat, ndv))
     };
     let buckets = sent.buckets.iter().map(bucket).collect::<Result<_, WorkerError>>()?;
-    let max_buckets = request::size("bucket_size", bucket_size, MAX_ENTRIES)?;
+    let max_buckets = size("bucket_size", bucket_size, MAX_ENTRIES)?;
     Ok(SortedHistogram::from_parts(max_buckets, non_negative(sent.ndv())?, buckets)?)
 }
 
@@ -203,12 +223,4 @@ fn read_count_min(
         counters.extend_from_slice(&row.counters);
     }
     Ok(Some(CountMin::from_counters(width, counters, 0)?))
-}
-
-fn decode<M: Message + Default>(data: Bytes) -> Result<M, WorkerError> {
-    M::decode(data).map_err(|error| WorkerError::Reply(error.to_string()))
-}
-
-fn malformed(cause: &str) -> WorkerError {
-    WorkerError::Reply(cause.into())
 }

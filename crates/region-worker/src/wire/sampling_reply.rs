@@ -1,15 +1,16 @@
 //! A [`Summary`] to and from the reply to `TypeFullSampling`, in TiKV's form or the compact one.
 
-use sketches::{ByteList, FmSketch, RowSample, SketchError, SlotSummary, Summary, WEIGHT_LIMIT, Weigher};
+use sketches::{ByteList, FmSketch, RowSample, SlotSummary, Summary, WEIGHT_LIMIT, Weigher};
 use stats_proto::tipb::{self, AnalyzeColumnsReq, AnalyzeColumnsResp, RowSampleCollector};
 use stats_proto::tistat::{Cells, CompactCollector, Slot};
 use stats_proto::{Bytes, Message};
 
-use crate::full_sampling::empty_slots;
-use crate::{WorkerError, frequent};
+use super::sampling_request::empty_slots;
+use super::{decode_reply, expect_count, frequent, malformed, non_negative, read_sketch, write_sketch};
+use crate::WorkerError;
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Form {
+pub(crate) enum ReplyForm {
     /// Only the fields that TiKV knows.
     Plain {
         with_weights: bool,
@@ -17,8 +18,8 @@ pub(crate) enum Form {
     Compact,
 }
 
-impl Form {
-    pub(crate) fn of(request: &AnalyzeColumnsReq) -> Self {
+impl ReplyForm {
+    pub(super) fn of(request: &AnalyzeColumnsReq) -> Self {
         match &request.sampling {
             Some(extension) if extension.compact => Self::Compact,
             // TiKV leaves Bernoulli rows without weights, but a root that sent a seed pools by them.
@@ -27,21 +28,17 @@ impl Form {
     }
 }
 
-pub(crate) fn write(summary: Summary, form: Form) -> AnalyzeColumnsResp {
+pub(crate) fn write_sampling_reply(summary: Summary, form: ReplyForm) -> Vec<u8> {
     let count = Some(summary.rows as i64);
     let collector = match form {
-        Form::Plain { with_weights } => RowSampleCollector { count, ..write_plain(summary, with_weights) },
-        Form::Compact => {
+        ReplyForm::Plain { with_weights } => {
+            RowSampleCollector { count, ..write_plain(summary, with_weights) }
+        }
+        ReplyForm::Compact => {
             RowSampleCollector { count, compact: Some(write_compact(summary)), ..Default::default() }
         }
     };
-    AnalyzeColumnsResp { row_collector: Some(collector), ..Default::default() }
-}
-
-/// The hashes of `sketch` whose count passes, without their counts.
-pub(crate) fn write_sketch(sketch: &FmSketch, passes: impl Fn(u64) -> bool) -> tipb::FmSketch {
-    let hashset = sketch.entries().filter(|(_, count)| passes(*count)).map(|(hash, _)| hash).collect();
-    tipb::FmSketch { mask: Some(sketch.mask()), hashset }
+    AnalyzeColumnsResp { row_collector: Some(collector), ..Default::default() }.encode_to_vec()
 }
 
 fn write_plain(Summary { rows, sample, slots, .. }: Summary, with_weights: bool) -> RowSampleCollector {
@@ -122,7 +119,7 @@ pub fn read_sampling_reply(
     request: &AnalyzeColumnsReq,
     table_id: i64,
 ) -> Result<Summary, WorkerError> {
-    let reply = AnalyzeColumnsResp::decode(data).map_err(|error| WorkerError::Reply(error.to_string()))?;
+    let reply: AnalyzeColumnsResp = decode_reply(data)?;
     let mut reply = reply.row_collector.ok_or_else(|| malformed("it has no row collector"))?;
     let rows = non_negative(reply.count())?;
     let mut slots = empty_slots(request)?;
@@ -194,11 +191,6 @@ fn read_plain_slots(
     Ok(())
 }
 
-/// A sketch in TiKV's form, with a count of 1 for each hash.
-pub(crate) fn read_sketch(sketch: &tipb::FmSketch, capacity: usize) -> Result<FmSketch, SketchError> {
-    FmSketch::from_entries(capacity, sketch.mask(), sketch.hashset.iter().map(|&hash| (hash, 1)))
-}
-
 fn read_plain_sample(
     rows: &[tipb::RowSample],
     request: &AnalyzeColumnsReq,
@@ -227,16 +219,4 @@ fn words(bytes: &[u8]) -> Result<impl ExactSizeIterator<Item = u64>, WorkerError
         (words, []) => Ok(words.iter().map(|word| u64::from_le_bytes(*word))),
         _ => Err(malformed("a list of 64-bit words is cut off")),
     }
-}
-
-pub(crate) fn non_negative(count: i64) -> Result<u64, WorkerError> {
-    u64::try_from(count).map_err(|_| malformed("it holds a negative count or weight"))
-}
-
-pub(crate) fn expect_count(what: &'static str, expected: usize, found: usize) -> Result<(), WorkerError> {
-    if expected == found { Ok(()) } else { Err(SketchError::Mismatch { what, expected, found }.into()) }
-}
-
-fn malformed(cause: &str) -> WorkerError {
-    WorkerError::Reply(cause.into())
 }

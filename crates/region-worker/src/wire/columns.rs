@@ -1,23 +1,12 @@
-//! Checks the parts that all ANALYZE requests share, and turns them into our own types.
+//! The columns of a request.
 
-use datum::{SqlType, WireType};
-use stats_proto::coprocessor::KeyRange;
+use datum::{SqlType, Storage, WireType};
 use stats_proto::tipb::{AnalyzeColumnsReq, ColumnInfo};
 
-use crate::{ColumnSpec, WorkerError};
+use super::{MAX_COLUMNS, MAX_MEMBERS, size};
+use crate::WorkerError;
+use crate::source::{ColumnSpec, ROW_ID_COLUMN, RequestedColumns};
 
-/// The id of `_tidb_rowid`, the hidden handle of a table without a clustered key.
-pub const ROW_ID_COLUMN: i64 = -1;
-
-/// TiDB's greatest `table-column-count-limit`, and `_tidb_rowid`.
-pub(crate) const MAX_COLUMNS: usize = 4097;
-/// TiDB's limit on `WITH n SAMPLES`.
-pub(crate) const MAX_SAMPLES: usize = 5_000_000;
-/// A full sketch of this size takes 512 MiB.
-pub(crate) const MAX_SKETCH: usize = 1 << 24;
-
-/// Well above TiDB's 16 parts to an index.
-pub(crate) const MAX_MEMBERS: usize = 64;
 /// Every row that lacks a column gets a copy of its default. MySQL's whole row is limited to 64 KiB.
 const MAX_DEFAULT_BYTES: usize = 256 << 10;
 
@@ -43,7 +32,7 @@ pub fn column_info(column: &ColumnSpec) -> ColumnInfo {
     }
 }
 
-pub(crate) fn columns_of(request: &AnalyzeColumnsReq) -> Result<Vec<ColumnSpec>, WorkerError> {
+pub(super) fn columns_of(request: &AnalyzeColumnsReq) -> Result<RequestedColumns, WorkerError> {
     if !(1..=MAX_COLUMNS).contains(&request.columns_info.len()) {
         let found = request.columns_info.len();
         return Err(WorkerError::Request(format!(
@@ -59,7 +48,8 @@ pub(crate) fn columns_of(request: &AnalyzeColumnsReq) -> Result<Vec<ColumnSpec>,
     if let Some(ids) = ids.windows(3).find(|ids| ids[0] == ids[2]) {
         return Err(WorkerError::Request(format!("column {} is listed more than twice", ids[0])));
     }
-    request.columns_info.iter().map(column_of).collect()
+    let specs = request.columns_info.iter().map(column_of).collect::<Result<_, _>>()?;
+    Ok(RequestedColumns { specs, clustered_key: request.primary_column_ids.clone() })
 }
 
 fn column_of(info: &ColumnInfo) -> Result<ColumnSpec, WorkerError> {
@@ -74,6 +64,9 @@ fn column_of(info: &ColumnInfo) -> Result<ColumnSpec, WorkerError> {
     let id = info.column_id();
     let sql_type =
         SqlType::from_wire(&wire).map_err(|error| WorkerError::Request(format!("column {id}: {error}")))?;
+    if id == ROW_ID_COLUMN && sql_type.storage() != Storage::Signed {
+        return Err(WorkerError::Request("_tidb_rowid is not a signed integer".into()));
+    }
     Ok(ColumnSpec {
         id,
         sql_type,
@@ -81,34 +74,4 @@ fn column_of(info: &ColumnInfo) -> Result<ColumnSpec, WorkerError> {
         is_handle: info.pk_handle(),
         default: info.default_val.as_ref().filter(|datum| !datum.is_empty()).map(|datum| datum.to_vec()),
     })
-}
-
-/// The size in `field`, if it is from 0 to `max`.
-pub(crate) fn size(field: &str, value: i64, max: usize) -> Result<usize, WorkerError> {
-    let size = usize::try_from(value).ok().filter(|&size| size <= max);
-    size.ok_or_else(|| WorkerError::Request(format!("{field} is {value}, not 0 to {max}")))
-}
-
-/// The table or partition that all ranges start in.
-pub(crate) fn table_id(ranges: &[KeyRange]) -> Result<i64, WorkerError> {
-    let table_of =
-        |key| datum::key::table_id(key).map_err(|error| WorkerError::Request(format!("range: {error}")));
-    let mut table = None;
-    for range in ranges {
-        let id = table_of(&range.start)?;
-        table_of(&range.end)?;
-        if range.start >= range.end {
-            return Err(WorkerError::Request("a range does not start before its end".into()));
-        }
-        if *table.get_or_insert(id) != id {
-            return Err(WorkerError::Request("the ranges belong to different tables".into()));
-        }
-    }
-    // Rows in two ranges would be counted and sampled twice.
-    let mut sorted: Vec<&KeyRange> = ranges.iter().collect();
-    sorted.sort_unstable_by_key(|range| &range.start);
-    if sorted.windows(2).any(|pair| pair[0].end > pair[1].start) {
-        return Err(WorkerError::Request("two ranges overlap".into()));
-    }
-    Ok(table.unwrap_or(0))
 }
