@@ -1,6 +1,15 @@
 //! Many byte strings in one buffer.
 
+use std::ops::Range;
+
 use crate::SketchError;
+
+/// A flag and a 64-bit word: most datums. A constant width turns a copy into two moves.
+const WORD_DATUM: usize = 9;
+/// Shorter strings are copied as this many bytes and then cut, which saves a call to `memcpy`.
+const SHORT_STRING: usize = 32;
+/// From this many neighbours on, one copy of them all beats a copy of each.
+const LONG_RUN: usize = 8;
 
 /// A list of byte strings that allocates per list, not per string.
 ///
@@ -78,12 +87,17 @@ impl ByteList {
     /// If `index` is out of range.
     #[inline(always)]
     pub fn get(&self, index: usize) -> &[u8] {
+        &self.data[self.span(index)]
+    }
+
+    /// Where in [`data`](Self::data) the string at `index` lies.
+    #[inline(always)]
+    pub(crate) fn span(&self, index: usize) -> Range<usize> {
         if self.ends.is_empty() {
             assert!(index < self.len);
-            &self.data[index * self.width..][..self.width]
+            index * self.width..(index + 1) * self.width
         } else {
-            let start = index.checked_sub(1).map_or(0, |previous| self.ends[previous]);
-            &self.data[start..self.ends[index]]
+            index.checked_sub(1).map_or(0, |previous| self.ends[previous])..self.ends[index]
         }
     }
 
@@ -136,14 +150,53 @@ impl ByteList {
     /// # Panics
     /// If an index is out of range.
     pub fn extend_from(&mut self, other: &Self, indexes: &[u32]) {
-        // A flag and a 64-bit word: most datums. A constant width turns the copy into two moves.
-        const WORD_DATUM: usize = 9;
-        if other.uniform_width() == Some(WORD_DATUM) {
+        let follows = |index: &u32, next: &u32| index.wrapping_add(1) == *next;
+        let breaks = indexes.windows(2).filter(|pair| !follows(&pair[0], &pair[1])).count();
+        self.data.reserve(other.data.len() * indexes.len() / other.len.max(1) + SHORT_STRING);
+        if breaks * LONG_RUN < indexes.len() {
+            for run in indexes.chunk_by(follows) {
+                self.extend_range(other, run[0] as usize..run[0] as usize + run.len());
+            }
+        } else if other.uniform_width() == Some(WORD_DATUM) {
             let datums = other.data.as_chunks::<WORD_DATUM>().0;
             self.extend_uniform(indexes.iter().map(|&index| datums[index as usize]));
         } else {
-            self.data.reserve(other.data.len() / other.len.max(1) * indexes.len());
-            indexes.iter().for_each(|&index| self.push(other.get(index as usize)));
+            for &index in indexes {
+                let span = other.span(index as usize);
+                self.push_with(|data| match other.data[span.start..].first_chunk::<SHORT_STRING>() {
+                    Some(padded) if span.len() <= SHORT_STRING => {
+                        let end = data.len() + span.len();
+                        data.extend_from_slice(padded);
+                        data.truncate(end);
+                    }
+                    _ => data.extend_from_slice(&other.data[span]),
+                });
+            }
+        }
+    }
+
+    /// Appends the strings of `other` in `range`.
+    ///
+    /// # Panics
+    /// If the range is not within `other`.
+    #[doc(hidden)]
+    pub fn extend_range(&mut self, other: &Self, mut range: Range<usize>) {
+        if let Some(width) = other.uniform_width() {
+            assert!(range.end <= other.len);
+            self.data.extend_from_slice(&other.data[range.start * width..range.end * width]);
+            return self.note_pushed(range.len(), width);
+        }
+        // These strings may still be equally long, and then no offsets are needed.
+        while self.ends.is_empty()
+            && let Some(index) = range.next()
+        {
+            self.push(other.get(index));
+        }
+        if !range.is_empty() {
+            let (from, to) = (other.span(range.start).start, self.data.len());
+            self.data.extend_from_slice(&other.data[from..other.ends[range.end - 1]]);
+            self.len += range.len();
+            self.ends.extend(other.ends[range].iter().map(|end| end - from + to));
         }
     }
 
@@ -172,7 +225,7 @@ impl ByteList {
                 self.ends.extend((1..=self.len).map(|index| index * self.width));
             }
             let start = self.data.len() - count * width;
-            (1..=count).for_each(|index| self.ends.push(start + index * width));
+            self.ends.extend((1..count + 1).map(|index| start + index * width));
         }
         self.len += count;
     }
@@ -220,6 +273,25 @@ mod tests {
         let mut picked = ByteList::new();
         picked.extend_from(&list, &[3, 0]);
         assert_eq!(picked, ByteList::from_iter(["efg", "ab"]));
+    }
+
+    #[test]
+    fn copies_runs_and_scattered_strings_of_any_length() {
+        let lengths: [fn(usize) -> usize; 4] = [|_| 9, |_| 0, |at| at * 7 % 41, |at| 3 + at / 150];
+        let runs: Vec<u32> = (20..140).chain(145..200).chain(0..20).collect();
+        let scattered: Vec<u32> = (0..200).map(|at| at * 77 % 200).collect();
+        let mut copy = ByteList::new();
+        for length in lengths {
+            let list: ByteList = (0..200).map(|at| vec![at as u8; length(at)]).collect();
+            for indexes in [&runs[..120], &runs, &scattered, &[]] {
+                let expected: ByteList = indexes.iter().map(|&index| list.get(index as usize)).collect();
+                let (mut alone, start) = (ByteList::new(), copy.len());
+                alone.extend_from(&list, indexes);
+                copy.extend_from(&list, indexes);
+                assert_eq!((alone.uniform_width(), &alone), (expected.uniform_width(), &expected));
+                assert!(copy.iter().skip(start).eq(expected.iter()));
+            }
+        }
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! Mergeable summaries over hashes and bytes. Nothing here knows SQL types or does I/O.
 
 mod byte_list;
+mod column_forms;
 mod count_min;
 mod error;
 mod fm;
@@ -16,6 +17,8 @@ mod weight;
 pub use byte_list::ByteList;
 #[doc(hidden)]
 pub use byte_list::leading_word;
+#[doc(hidden)]
+pub use column_forms::{Dictionary, Words};
 pub use count_min::CountMin;
 pub use error::SketchError;
 pub use fm::FmSketch;

@@ -150,15 +150,25 @@ impl RowSample {
     /// # Panics
     /// If a position is out of range.
     pub fn select(&mut self, rows: &[u32]) {
+        self.select_with(rows, |columns, select| columns.iter_mut().for_each(select));
+    }
+
+    /// [`select`](Self::select), where `each` applies its second argument to every column, on any threads.
+    #[doc(hidden)]
+    pub fn select_with(
+        &mut self,
+        rows: &[u32],
+        each: impl FnOnce(&mut [ByteList], &(dyn Fn(&mut ByteList) + Sync)),
+    ) {
         if rows.len() == self.len() && rows.is_sorted() {
             return;
         }
         self.weights = rows.iter().map(|&row| self.weights[row as usize]).collect();
         self.origins = rows.iter().map(|&row| self.origins[row as usize]).collect();
-        for column in &mut self.columns {
+        each(&mut self.columns, &|column| {
             let all = std::mem::take(column);
             column.extend_from(&all, rows);
-        }
+        });
     }
 
     /// Gives each row the origin that `renumber` maps its own to, and drops it on `None`. The cut-off

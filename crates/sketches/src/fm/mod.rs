@@ -7,18 +7,14 @@
 //! and every hash that passes it is held with its full count. The state therefore depends on the
 //! values alone, not on their order or on how they were split between merged sketches.
 
+mod sorted;
+mod table;
+
+use std::borrow::Cow;
+
+use self::sorted::Sorted;
+use self::table::{Entry, Table, compact};
 use crate::SketchError;
-
-/// A slot of the table. A count of 0 marks it free, as 0 is a valid hash.
-#[derive(Clone, Copy, Debug, Default)]
-struct Entry {
-    hash: u64,
-    count: u64,
-}
-
-const MIN_SLOTS: usize = 16;
-/// The cache lines of this many slots fit the first-level cache.
-const TOUCHED_AHEAD: usize = 256;
 
 /// A mergeable sample of the distinct hashes of a column, each with its exact count.
 ///
@@ -34,16 +30,20 @@ const TOUCHED_AHEAD: usize = 256;
 pub struct FmSketch {
     mask: u64,
     capacity: usize,
-    len: usize,
-    /// Linear probing from the hash's top bits. The mask tests the low bits, so the top ones stay
-    /// uniform; and the table is nearly sorted, which makes output and merging sequential.
-    slots: Vec<Entry>,
+    held: Held,
+}
+
+/// Inserts need a table. A list takes a third of its memory, and is the form that is sent and stored.
+#[derive(Clone, Debug)]
+enum Held {
+    Table(Table),
+    Sorted(Sorted),
 }
 
 impl FmSketch {
     /// An empty sketch that holds at most `capacity` hashes.
     pub fn new(capacity: usize) -> Self {
-        Self { mask: 0, capacity, len: 0, slots: vec![Entry::default(); MIN_SLOTS] }
+        Self { mask: 0, capacity, held: Held::Table(Table::with_room(0)) }
     }
 
     /// Rebuilds a sketch from its mask and its (hash, count) pairs.
@@ -55,15 +55,17 @@ impl FmSketch {
         if mask & mask.wrapping_add(1) != 0 {
             return Err(SketchError::Malformed("a sketch's mask is not a run of low bits"));
         }
-        let expected = entries.len();
-        let mut sketch = Self { mask, capacity, len: 0, slots: vec![Entry::default(); slots_for(expected)] };
-        for (hash, count) in entries {
-            if hash & mask != 0 || count == 0 {
-                return Err(SketchError::Malformed("a sketch holds a hash that its mask or count rules out"));
-            }
-            sketch.add(hash, count);
+        let (hashes, counts): (Vec<u64>, Vec<u64>) = entries.unzip();
+        if hashes.iter().fold(0, |bits, hash| bits | hash) & mask != 0 || counts.contains(&0) {
+            return Err(SketchError::Malformed("a sketch holds a hash that its mask or count rules out"));
         }
-        if sketch.len != expected {
+        let expected = hashes.len();
+        let held = match Sorted::new(hashes, &counts) {
+            Ok(sorted) => Held::Sorted(sorted),
+            Err(hashes) => Held::Table(Table::of(hashes.into_iter().zip(counts))),
+        };
+        let mut sketch = Self { mask, capacity, held };
+        if sketch.len() != expected {
             return Err(SketchError::Malformed("a sketch holds a hash twice"));
         }
         sketch.settle();
@@ -83,24 +85,30 @@ impl FmSketch {
 
     /// The number of hashes held.
     pub fn len(&self) -> usize {
-        self.len
+        match &self.held {
+            Held::Table(table) => table.len(),
+            Held::Sorted(sorted) => sorted.len(),
+        }
     }
 
     /// Whether no hash is held.
     pub fn is_empty(&self) -> bool {
-        self.len == 0
+        self.len() == 0
     }
 
     /// The estimated number of distinct values: exact while the mask is 0, and otherwise with a
     /// relative standard error of about 1/√[`len`](Self::len).
     pub fn ndv(&self) -> u64 {
-        self.mask.saturating_add(1).saturating_mul(self.len as u64)
+        self.mask.saturating_add(1).saturating_mul(self.len() as u64)
     }
 
     /// How often `hash` was inserted, or `None` if the mask rules it out and so it is unknown.
     #[inline]
     pub fn count(&self, hash: u64) -> Option<u64> {
-        (hash & self.mask == 0).then(|| self.slots[self.find(hash)].count)
+        (hash & self.mask == 0).then(|| match &self.held {
+            Held::Table(table) => table.count(hash),
+            Held::Sorted(sorted) => sorted.count(hash),
+        })
     }
 
     /// Adds `count` occurrences of `hash`. Returns `false` only if the hash was already held, which
@@ -110,8 +118,10 @@ impl FmSketch {
         if hash & self.mask != 0 || count == 0 {
             return true;
         }
-        let is_new = self.add(hash, count);
-        if is_new && (self.len > self.capacity || is_crowded(self.len, self.slots.len())) {
+        let capacity = self.capacity;
+        let table = self.table();
+        let is_new = table.add(hash, count);
+        if is_new && (table.len() > capacity || table.is_crowded(0)) {
             self.settle();
         }
         is_new
@@ -119,30 +129,49 @@ impl FmSketch {
 
     /// Adds one occurrence of each hash. Overwrites `hashes`.
     pub fn insert_all(&mut self, hashes: &mut [u64]) {
-        // Which hashes pass is a coin toss, so filter without a branch first.
-        let passed =
-            if self.mask == 0 { hashes.len() } else { compact(hashes, |hash| hash & self.mask == 0) };
-        for run in hashes[..passed].chunks(TOUCHED_AHEAD) {
-            self.touch(run.iter().copied());
+        for run in self.passing(hashes).chunks(table::TOUCHED_AHEAD) {
+            self.table().touch(run.iter().copied());
             for &hash in run {
                 self.insert(hash, 1);
             }
         }
     }
 
+    /// [`insert_all`](Self::insert_all) by sorting, which is quicker than growing a table when these are
+    /// all the hashes there are. Leaves the sketch [packed](Self::pack).
+    #[doc(hidden)]
+    pub fn merge_hashes(&mut self, hashes: &mut [u64]) {
+        self.pack();
+        for hashes in self.passing(hashes).chunks(u32::MAX as usize) {
+            let held = Held::Sorted(Sorted::tally(hashes));
+            if self.is_empty() {
+                self.held = held;
+                self.settle();
+            } else {
+                self.merge(&Self { held, ..*self });
+            }
+        }
+    }
+
+    /// Changes to the form that takes the least memory, until the next insert. Merging into a packed
+    /// sketch takes time for all of its hashes, however few are added.
+    #[doc(hidden)]
+    pub fn pack(&mut self) {
+        if let Some(Cow::Owned(sorted)) = self.sorted(self.mask) {
+            self.held = Held::Sorted(sorted);
+        }
+    }
+
     /// Adds everything that `other` has seen. Counts add up, so merge each input only once.
     pub fn merge(&mut self, other: &Self) {
         self.raise_mask(other.mask);
-        let incoming = other.held(self.mask);
-        // They come nearly sorted, and would pile up at one end of a table that grew on demand.
-        if is_crowded(self.len + incoming.len(), self.slots.len()) {
-            self.rebuild(&self.held(self.mask), incoming.len());
-        }
-        for run in incoming.chunks(TOUCHED_AHEAD) {
-            self.touch(run.iter().map(|entry| entry.hash));
-            for entry in run {
-                self.add(entry.hash, entry.count);
-            }
+        let mask = self.mask;
+        let is_merged = match &mut self.held {
+            Held::Sorted(sorted) => other.sorted(mask).is_some_and(|other| sorted.try_merge(&other)),
+            Held::Table(_) => false,
+        };
+        if !is_merged {
+            self.table().add_all(&other.passing_entries(mask));
         }
         self.settle();
     }
@@ -151,16 +180,14 @@ impl FmSketch {
     ///
     /// On an error the sketch is unchanged.
     pub fn subtract(&mut self, other: &Self) -> Result<(), SketchError> {
-        let outgoing = other.held(self.mask);
+        let outgoing = other.passing_entries(self.mask);
         if other.mask > self.mask || outgoing.iter().any(|entry| self.count(entry.hash) < Some(entry.count)) {
             return Err(SketchError::Malformed("a sketch to be subtracted was never merged in"));
         }
-        // Probing stops at a freed slot, so find them all before freeing any.
-        let places: Vec<usize> = outgoing.iter().map(|entry| self.find(entry.hash)).collect();
-        for (place, entry) in places.into_iter().zip(outgoing) {
-            self.slots[place].count -= entry.count;
+        match &mut self.held {
+            Held::Table(table) => table.subtract(&outgoing),
+            Held::Sorted(sorted) => sorted.subtract(outgoing.iter().map(|entry| (entry.hash, entry.count))),
         }
-        self.rebuild(&self.held(self.mask), 0);
         Ok(())
     }
 
@@ -168,7 +195,10 @@ impl FmSketch {
     pub fn raise_mask(&mut self, mask: u64) {
         if mask > self.mask {
             self.mask = u64::MAX >> mask.leading_zeros();
-            self.rebuild(&self.held(self.mask), 0);
+            match &mut self.held {
+                Held::Table(table) => table.rebuild(&table.held(self.mask), 0),
+                Held::Sorted(sorted) => *sorted = sorted.passing(self.mask),
+            }
         }
     }
 
@@ -182,101 +212,96 @@ impl FmSketch {
 
     /// The (hash, count) pairs, by ascending hash.
     pub fn entries(&self) -> impl ExactSizeIterator<Item = (u64, u64)> + Clone + use<> {
-        let mut entries = self.held(self.mask);
-        // Probing displaces an entry by a few places at most, so insertion sort is linear here.
-        for unsorted in 1..entries.len() {
-            let entry = entries[unsorted];
-            let mut place = unsorted;
-            while place > 0 && entries[place - 1].hash > entry.hash {
-                entries[place] = entries[place - 1];
-                place -= 1;
-            }
-            entries[place] = entry;
-        }
+        let entries = match &self.held {
+            Held::Table(table) => table.ascending(self.mask),
+            Held::Sorted(sorted) => sorted.iter().map(|(hash, count)| Entry { hash, count }).collect(),
+        };
         entries.into_iter().map(|entry| (entry.hash, entry.count))
     }
 
     /// The counts of the held hashes, in no particular order.
     pub fn counts(&self) -> impl ExactSizeIterator<Item = u64> + use<> {
-        self.held(self.mask).into_iter().map(|entry| entry.count)
+        let counts: Vec<u64> = match &self.held {
+            Held::Table(table) => table.held(self.mask).iter().map(|entry| entry.count).collect(),
+            Held::Sorted(sorted) => sorted.iter().map(|(_, count)| count).collect(),
+        };
+        counts.into_iter()
     }
 
     /// The heap memory held, in bytes.
     pub fn memory(&self) -> usize {
-        self.slots.capacity() * size_of::<Entry>()
-    }
-
-    /// Loads the slots of `hashes` into the cache. Here the misses overlap, while in a probe each waits
-    /// behind a mispredicted branch.
-    #[inline]
-    fn touch(&self, hashes: impl Iterator<Item = u64>) {
-        std::hint::black_box(hashes.fold(0, |bits, hash| bits | self.slots[self.home(hash)].count));
-    }
-
-    #[inline]
-    fn home(&self, hash: u64) -> usize {
-        (hash >> (self.slots.len() as u64 - 1).leading_zeros()) as usize
-    }
-
-    /// The slot that holds `hash`, or the free one where it belongs.
-    #[inline]
-    fn find(&self, hash: u64) -> usize {
-        let last = self.slots.len() - 1;
-        let mut place = self.home(hash);
-        // One branch: whether a hash is new is a coin toss, but a probe mostly ends at once either way.
-        while (self.slots[place].hash ^ hash).min(self.slots[place].count) != 0 {
-            place = (place + 1) & last;
+        match &self.held {
+            Held::Table(table) => table.memory(),
+            Held::Sorted(sorted) => sorted.memory(),
         }
-        place
     }
 
-    #[inline]
-    fn add(&mut self, hash: u64, count: u64) -> bool {
-        let place = self.find(hash);
-        let slot = &mut self.slots[place];
-        let is_new = slot.count == 0;
-        *slot = Entry { hash, count: slot.count.saturating_add(count) };
-        self.len += usize::from(is_new);
-        is_new
+    /// Moves the hashes that pass the mask to the front. Which do is a coin toss, so this has no branch.
+    fn passing<'a>(&self, hashes: &'a mut [u64]) -> &'a [u64] {
+        let len = if self.mask == 0 { hashes.len() } else { compact(hashes, |hash| hash & self.mask == 0) };
+        &hashes[..len]
     }
 
-    /// The entries that pass `mask`, in table order.
-    fn held(&self, mask: u64) -> Vec<Entry> {
-        let mut entries = vec![Entry::default(); self.len + 1];
-        let mut len = 0;
-        for entry in &self.slots {
-            entries[len] = *entry;
-            len += usize::from((entry.count != 0) & (entry.hash & mask == 0));
+    /// The entries that pass `mask`, in nearly ascending order.
+    fn passing_entries(&self, mask: u64) -> Vec<Entry> {
+        match &self.held {
+            Held::Table(table) => table.held(mask),
+            Held::Sorted(sorted) => {
+                let passing = if mask > self.mask { &sorted.passing(mask) } else { sorted };
+                passing.iter().map(|(hash, count)| Entry { hash, count }).collect()
+            }
         }
-        entries.truncate(len);
-        entries
     }
 
-    /// Restores the invariant and leaves the table room for another hash.
+    /// The entries that pass `mask` as a list, unless a count is too great for one.
+    fn sorted(&self, mask: u64) -> Option<Cow<'_, Sorted>> {
+        match &self.held {
+            Held::Sorted(sorted) if mask <= self.mask => Some(Cow::Borrowed(sorted)),
+            Held::Sorted(sorted) => Some(Cow::Owned(sorted.passing(mask))),
+            Held::Table(table) => {
+                let entries = table.ascending(mask);
+                let counts: Vec<u64> = entries.iter().map(|entry| entry.count).collect();
+                Sorted::new(entries.iter().map(|entry| entry.hash).collect(), &counts).ok().map(Cow::Owned)
+            }
+        }
+    }
+
+    /// The table, after changing to that form if need be.
+    #[inline]
+    fn table(&mut self) -> &mut Table {
+        if let Held::Sorted(sorted) = &self.held {
+            self.held = Held::Table(Table::of(sorted.iter()));
+        }
+        match &mut self.held {
+            Held::Table(table) => table,
+            Held::Sorted(_) => unreachable!("the list has just become a table"),
+        }
+    }
+
+    /// Restores the invariant and leaves a table room for another hash.
+    ///
+    /// TiKV widens the mask once per insert, which differs only if no hash at all fails the new bit.
+    /// Hash 0, the empty string's, passes every mask.
     #[cold]
     fn settle(&mut self) {
-        if self.len <= self.capacity && !is_crowded(self.len, self.slots.len()) {
-            return;
-        }
-        let mut entries = self.held(self.mask);
-        // TiKV widens once per insert; that differs only if no hash at all fails the new bit.
-        // Hash 0, the empty string's, passes every mask.
-        while entries.len() > self.capacity && self.mask != u64::MAX {
-            self.mask = self.mask << 1 | 1;
-            let len = compact(&mut entries, |entry| entry.hash & self.mask == 0);
-            entries.truncate(len);
-        }
-        let room = (2 * entries.len()).min(self.capacity.saturating_sub(entries.len()));
-        self.rebuild(&entries, room);
-    }
-
-    fn rebuild(&mut self, entries: &[Entry], room: usize) {
-        self.slots.clear();
-        self.slots.resize(slots_for(entries.len() + room), Entry::default());
-        self.slots.shrink_to_fit();
-        self.len = 0;
-        for entry in entries {
-            self.add(entry.hash, entry.count);
+        let (capacity, mask) = (self.capacity, &mut self.mask);
+        match &mut self.held {
+            Held::Sorted(sorted) => {
+                while sorted.len() > capacity && *mask != u64::MAX {
+                    *mask = *mask << 1 | 1;
+                    *sorted = sorted.passing(*mask);
+                }
+            }
+            Held::Table(table) if table.len() <= capacity && !table.is_crowded(0) => {}
+            Held::Table(table) => {
+                let mut entries = table.held(*mask);
+                while entries.len() > capacity && *mask != u64::MAX {
+                    *mask = *mask << 1 | 1;
+                    let len = compact(&mut entries, |entry| entry.hash & *mask == 0);
+                    entries.truncate(len);
+                }
+                table.rebuild(&entries, (2 * entries.len()).min(capacity.saturating_sub(entries.len())));
+            }
         }
     }
 }
@@ -285,28 +310,6 @@ impl PartialEq for FmSketch {
     fn eq(&self, other: &Self) -> bool {
         self.mask == other.mask && self.entries().eq(other.entries())
     }
-}
-
-/// Whether the table is over 9/16 full: just enough that 2^n hashes fit 2^(n+1) slots.
-#[inline]
-fn is_crowded(len: usize, slots: usize) -> bool {
-    len > slots / 16 * 9
-}
-
-fn slots_for(len: usize) -> usize {
-    (len.div_ceil(9) * 16).next_power_of_two().max(MIN_SLOTS)
-}
-
-/// Moves the items that pass to the front without branching on the test, and counts them.
-#[inline]
-fn compact<T: Copy>(items: &mut [T], passes: impl Fn(T) -> bool) -> usize {
-    let mut len = 0;
-    for index in 0..items.len() {
-        let item = items[index];
-        items[len] = item;
-        len += usize::from(passes(item));
-    }
-    len
 }
 
 #[cfg(test)]

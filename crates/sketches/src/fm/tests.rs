@@ -109,3 +109,43 @@ fn refuses_contradictory_parts() {
     assert!(rebuild(1, &[(2, 0)]).is_err());
     assert!(rebuild(1, &[(2, 1), (2, 1)]).is_err());
 }
+
+#[test]
+fn packed_sketches_do_what_tables_do() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(4);
+    for round in 0..200 {
+        // Small hashes defeat the search by interpolation and the buckets of the sort.
+        let hashes: Vec<u64> =
+            random_hashes(&mut random).iter().map(|hash| hash >> (round % 2 * 50)).collect();
+        let capacity = 1 + random.next_u64() as usize % 3000;
+        let mut packed = FmSketch::new(capacity);
+        packed.pack();
+        for part in hashes.chunks(1 + random.next_u64() as usize % 700) {
+            match random.next_u64() % 3 {
+                0 => packed.merge_hashes(&mut part.to_vec()),
+                _ => packed.merge(&sketch_of(capacity, part)),
+            }
+        }
+        assert!(matches!(packed.held, Held::Sorted(_)));
+        assert_eq!((packed.mask(), packed.entries().collect()), obvious(capacity, &hashes));
+
+        let mut table = sketch_of(capacity, &hashes);
+        let probes = hashes.iter().flat_map(|&hash| [hash, hash ^ 1 << 40]).chain([0, u64::MAX]);
+        probes.for_each(|hash| assert_eq!(packed.count(hash), table.count(hash)));
+        let (half, rest) = hashes.split_at(hashes.len() / 2);
+        for sketch in [&mut packed, &mut table] {
+            sketch.subtract(&sketch_of(usize::MAX, half)).unwrap();
+            sketch.insert_all(&mut rest.to_vec());
+        }
+        assert_eq!(packed, table);
+    }
+}
+
+#[test]
+fn counts_beyond_32_bits_survive_packing_and_merging() {
+    let large = u64::from(u32::MAX);
+    let mut sketch = FmSketch::from_entries(9, 0, [(1, large), (2, 1)].into_iter()).unwrap();
+    sketch.merge(&sketch.clone());
+    sketch.pack();
+    assert_eq!(sketch.entries().collect::<Vec<_>>(), [(1, 2 * large), (2, 2)]);
+}

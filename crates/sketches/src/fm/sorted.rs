@@ -1,0 +1,167 @@
+//! Hashes and their counts in ascending order, for a sketch that is only merged, read or stored.
+
+use super::table::sort_nearly_sorted;
+
+/// A merge copies this many entries at once where the other list has none among them.
+const STRIDE: usize = 8;
+/// Up to this many hashes in one bucket are left to insertion sort.
+const SMALL_BUCKET: u32 = 16;
+
+/// Twelve bytes for each hash.
+#[derive(Clone, Debug)]
+pub(super) struct Sorted {
+    hashes: Vec<u64>,
+    counts: Vec<u32>,
+    /// No count is greater.
+    count_bound: u32,
+}
+
+impl Sorted {
+    /// Gives `hashes` back unless they ascend and each count fits 32 bits.
+    pub(super) fn new(hashes: Vec<u64>, counts: &[u64]) -> Result<Self, Vec<u64>> {
+        match u32::try_from(counts.iter().fold(0, |bits, count| bits | count)) {
+            Ok(count_bound) if hashes.is_sorted_by(|a, b| a < b) => {
+                Ok(Self { hashes, counts: counts.iter().map(|&count| count as u32).collect(), count_bound })
+            }
+            _ => Err(hashes),
+        }
+    }
+
+    /// Counts `hashes`, of which there are fewer than 2^32.
+    pub(super) fn tally(hashes: &[u64]) -> Self {
+        let count_bound = hashes.len() as u32;
+        let mut hashes = sort(hashes);
+        let mut counts = vec![0; hashes.len()];
+        let (mut len, mut count, mut previous) = (0, 0, None);
+        for index in 0..hashes.len() {
+            let hash = hashes[index];
+            let is_new = previous != Some(hash);
+            len += usize::from(is_new);
+            count = if is_new { 1 } else { count + 1 };
+            (hashes[len - 1], counts[len - 1], previous) = (hash, count, Some(hash));
+        }
+        Self { hashes, counts, count_bound }.cut_to(len)
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.hashes.len()
+    }
+
+    pub(super) fn iter(&self) -> impl ExactSizeIterator<Item = (u64, u64)> {
+        self.hashes.iter().zip(&self.counts).map(|(&hash, &count)| (hash, count.into()))
+    }
+
+    pub(super) fn count(&self, hash: u64) -> u64 {
+        self.find(hash).map_or(0, |place| self.counts[place].into())
+    }
+
+    /// The entries whose hashes have no bit of `mask`.
+    pub(super) fn passing(&self, mask: u64) -> Self {
+        self.filtered(|hash, _| hash & mask == 0)
+    }
+
+    /// Adds the entries of `other`, or returns `false` and changes nothing if a count might overflow.
+    pub(super) fn try_merge(&mut self, other: &Self) -> bool {
+        let Some(count_bound) = self.count_bound.checked_add(other.count_bound) else { return false };
+        let total = self.len() + other.len();
+        let (mut hashes, mut counts) = (vec![0; total], vec![0; total]);
+        let (mut own, mut theirs, mut len) = (0, 0, 0);
+        while own < self.len() && theirs < other.len() {
+            let (left, right) = (self.hashes[own], other.hashes[theirs]);
+            if self.hashes.get(own + STRIDE - 1).is_some_and(|&ahead| ahead < right) {
+                hashes[len..len + STRIDE].copy_from_slice(&self.hashes[own..own + STRIDE]);
+                counts[len..len + STRIDE].copy_from_slice(&self.counts[own..own + STRIDE]);
+                (own, len) = (own + STRIDE, len + STRIDE);
+                continue;
+            }
+            // Which list is ahead is a coin toss, so this has no branch.
+            let (takes_own, takes_theirs) = (u32::from(left <= right), u32::from(right <= left));
+            hashes[len] = left.min(right);
+            counts[len] = takes_own * self.counts[own] + takes_theirs * other.counts[theirs];
+            (own, theirs, len) = (own + takes_own as usize, theirs + takes_theirs as usize, len + 1);
+        }
+        for (list, start) in [(&*self, own), (other, theirs)] {
+            let end = len + list.len() - start;
+            hashes[len..end].copy_from_slice(&list.hashes[start..]);
+            counts[len..end].copy_from_slice(&list.counts[start..]);
+            len = end;
+        }
+        *self = Self { hashes, counts, count_bound }.cut_to(len);
+        true
+    }
+
+    /// Each of `outgoing` must be held with at least its count.
+    pub(super) fn subtract(&mut self, outgoing: impl Iterator<Item = (u64, u64)>) {
+        for (hash, count) in outgoing {
+            if let Some(place) = self.find(hash) {
+                self.counts[place] -= count as u32;
+            }
+        }
+        *self = self.filtered(|_, count| count > 0);
+    }
+
+    pub(super) fn memory(&self) -> usize {
+        self.hashes.capacity() * size_of::<u64>() + self.counts.capacity() * size_of::<u32>()
+    }
+
+    /// Hashes are uniform, so the difference of two tells about how far apart they lie. Three such
+    /// steps nearly always end within a few places of `hash`.
+    fn find(&self, hash: u64) -> Option<usize> {
+        let last = self.len().checked_sub(1)?;
+        let places = |span: u64| ((u128::from(span) * self.len() as u128) >> 64) as usize;
+        let step =
+            |place: usize, _| (place + places(hash)).saturating_sub(places(self.hashes[place])).min(last);
+        let guess = (0..2).fold(places(hash), step);
+        let (low, high) = (guess.saturating_sub(STRIDE), (guess + STRIDE).min(last));
+        let (low, high) =
+            if (self.hashes[low]..=self.hashes[high]).contains(&hash) { (low, high) } else { (0, last) };
+        self.hashes[low..=high].binary_search(&hash).ok().map(|place| low + place)
+    }
+
+    #[inline]
+    fn filtered(&self, passes: impl Fn(u64, u32) -> bool) -> Self {
+        let entries = || self.hashes.iter().copied().zip(self.counts.iter().copied());
+        let room = entries().filter(|&(hash, count)| passes(hash, count)).count() + 1;
+        let (mut hashes, mut counts, mut len) = (vec![0; room], vec![0; room], 0);
+        for (hash, count) in entries() {
+            (hashes[len], counts[len]) = (hash, count);
+            len += usize::from(passes(hash, count));
+        }
+        Self { hashes, counts, count_bound: self.count_bound }.cut_to(len)
+    }
+
+    fn cut_to(mut self, len: usize) -> Self {
+        self.hashes.truncate(len);
+        self.counts.truncate(len);
+        // Giving back a little would cost a copy, or leave a gap that is too small to use.
+        if len < self.hashes.capacity() / 8 * 7 {
+            self.hashes.shrink_to_fit();
+            self.counts.shrink_to_fit();
+        }
+        self
+    }
+}
+
+/// Deals the hashes into twice as many buckets by their top bits, after which few are out of place.
+fn sort(hashes: &[u64]) -> Vec<u64> {
+    let buckets = (2 * hashes.len()).next_power_of_two().max(2);
+    let shift = u64::BITS - buckets.ilog2();
+    let mut starts = vec![0u32; buckets];
+    hashes.iter().for_each(|hash| starts[(hash >> shift) as usize] += 1);
+    let (mut total, mut large) = (0, Vec::new());
+    for start in &mut starts {
+        if *start > SMALL_BUCKET {
+            large.push(total as usize..(total + *start) as usize);
+        }
+        total += std::mem::replace(start, total);
+    }
+    let mut sorted = vec![0; hashes.len()];
+    for &hash in hashes {
+        let start = &mut starts[(hash >> shift) as usize];
+        sorted[*start as usize] = hash;
+        *start += 1;
+    }
+    large.into_iter().for_each(|bucket| sorted[bucket].sort_unstable());
+    sort_nearly_sorted(&mut sorted, |hash| hash);
+    sorted
+}
