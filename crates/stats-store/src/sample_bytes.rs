@@ -1,16 +1,22 @@
 //! A row sample as one string of bytes, for an attachment: the length of its head as eight
 //! little-endian bytes, then the head and the chunks of a kept sample.
 
+use std::convert::Infallible;
+
 use stats_builder::KeptSample;
 
-use crate::blob::sample::{CHUNK, Decoder, chunks, encode_head};
+use crate::blob::sample::{self, CHUNK, Decoder};
 
 /// Appends `sample` to `out`.
 pub fn encode(sample: &KeptSample, out: &mut Vec<u8>) {
-    let head = encode_head(sample);
+    let mut chunks = Vec::new();
+    let Ok(head) = sample::encode(sample, |chunk| {
+        chunks.extend_from_slice(chunk);
+        Ok::<_, Infallible>(())
+    });
     out.extend((head.len() as u64).to_le_bytes());
     out.extend(head);
-    chunks(sample).for_each(|chunk| out.extend_from_slice(chunk));
+    out.extend(chunks);
 }
 
 /// The sample that `bytes` are, if they are one.

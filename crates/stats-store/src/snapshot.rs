@@ -81,6 +81,16 @@ impl Snapshot {
 
     /// The statistics of a table or partition.
     pub fn stats(&self, table: &str, partition: Option<&str>) -> Result<Option<TableStats>> {
+        self.stats_of(table, partition, |_| true)
+    }
+
+    /// [`stats`](Self::stats) with only the `wanted` columns and indexes. No others are read.
+    pub fn stats_of(
+        &self,
+        table: &str,
+        partition: Option<&str>,
+        wanted: impl Fn(Item) -> bool,
+    ) -> Result<Option<TableStats>> {
         let Some(scope) = self.scope(table, partition)? else { return Ok(None) };
         let sql = "SELECT row_count, modified_rows, sampled_rows, column_count, index_count
                    FROM scopes WHERE id = ? AND has_stats";
@@ -93,11 +103,12 @@ impl Snapshot {
             Ok(stats)
         })?;
         let Some(mut stats) = stats else { return Ok(None) };
-        for (kind, list) in [(Kind::Column, &mut stats.columns), (Kind::Index, &mut stats.indexes)] {
-            self.each_blob(scope, kind, None, |offset, bytes| {
-                *list.get_mut(offset).ok_or(Damage::RANGE)? = Some(blob::item::decode(bytes)?);
-                Ok(())
-            })?;
+        let (columns, indexes) = (0..stats.columns.len(), 0..stats.indexes.len());
+        for item in columns.map(Item::Column).chain(indexes.map(Item::Index)).filter(|&item| wanted(item)) {
+            let (kind, offset) = Kind::of(item);
+            if let Some(found) = self.blob(scope, kind, offset, blob::item::decode)? {
+                stats.set(item, found);
+            }
         }
         Ok(Some(stats))
     }
@@ -138,6 +149,21 @@ impl Snapshot {
         let head = self.blob(scope, Kind::SampleHead, 0, blob::sample::Decoder::new)?;
         let Some(mut decoder) = head else { return Ok(None) };
         self.each_blob(scope, Kind::SampleChunk, None, |_, chunk| decoder.push(chunk))?;
+        decoder.finish().map(Some).map_err(|damage| self.damaged_blob(scope, Kind::SampleHead, 0, damage))
+    }
+
+    /// [`sample`](Self::sample) with only the columns whose schema offsets are `wanted`, and without
+    /// `_tidb_rowid`. No others are read.
+    pub fn sample_of(&self, table: &str, wanted: impl Fn(usize) -> bool) -> Result<Option<KeptSample>> {
+        let Some(scope) = self.scope(table, None)? else { return Ok(None) };
+        let head = self.blob(scope, Kind::SampleHead, 0, blob::sample::Decoder::new)?;
+        let Some(mut decoder) = head else { return Ok(None) };
+        for position in decoder.narrow(wanted).into_iter().flatten() {
+            if self.each_blob(scope, Kind::SampleChunk, Some(position), |_, chunk| decoder.push(chunk))? == 0
+            {
+                return Err(self.damaged_blob(scope, Kind::SampleChunk, position, Damage::INCOMPLETE));
+            }
+        }
         decoder.finish().map(Some).map_err(|damage| self.damaged_blob(scope, Kind::SampleHead, 0, damage))
     }
 

@@ -195,9 +195,12 @@ impl Transaction {
     pub fn put_sample(&mut self, table: &str, sample: &KeptSample) -> Result<()> {
         let scope = self.known_scope(table, None)?;
         self.remove_blobs(scope, Kind::SampleHead, Kind::SampleChunk)?;
-        self.put_blob(scope, (Kind::SampleHead, 0), &blob::sample::encode_head(sample))?;
-        let mut chunks = blob::sample::chunks(sample).enumerate();
-        chunks.try_for_each(|(position, chunk)| self.put_blob(scope, (Kind::SampleChunk, position), chunk))
+        let mut position = 0;
+        let head = blob::sample::encode(sample, |chunk| {
+            position += 1;
+            self.put_blob(scope, (Kind::SampleChunk, position - 1), chunk)
+        })?;
+        self.put_blob(scope, (Kind::SampleHead, 0), &head)
     }
 
     /// Removes the kept sample of a table, if it has one.

@@ -3,7 +3,7 @@
 //! Keys of one length that differ only in their last eight bytes, as those of numbers and dates do,
 //! are stored as the gaps between those bytes. All others are front-coded.
 
-use sketches::ByteList;
+use sketches::{ByteList, Words};
 
 use super::primitives::{Put, Reader};
 use super::{Damage, Decoded, packed};
@@ -64,11 +64,7 @@ fn read_words(reader: &mut Reader<'_>, len: usize) -> Decoded<ByteList> {
         return Err(Damage::RANGE);
     }
     let words = packed::read_ascending(reader, len)?;
-    let mut data = [prefix, &[0; WORD]].concat().repeat(len);
-    for (key, word) in data.chunks_exact_mut(prefix.len() + WORD).zip(words) {
-        key[prefix.len()..].copy_from_slice(&(word << zeros).to_be_bytes());
-    }
-    Ok(ByteList::from_uniform(data, len)?)
+    Ok(Words::strings(prefix, words.into_iter().map(|word| word << zeros)))
 }
 
 fn read_front_coded(reader: &mut Reader<'_>, len: usize) -> Decoded<ByteList> {

@@ -3,6 +3,7 @@
 //! A checksum is verified before any decoder runs, yet the decoders trust nothing: every length is
 //! held against the bytes that remain, so memory stays proportional to the size of the blob.
 
+mod cells;
 pub(crate) mod histogram;
 pub(crate) mod item;
 mod keys;

@@ -1,5 +1,7 @@
 //! All that is known of one partition, as the payload of a frame: its blobs, each after its length.
 
+use std::convert::Infallible;
+
 use sketches::{RowSample, Summary};
 use stats_builder::{Item, TableStats};
 
@@ -8,12 +10,16 @@ use super::{Damage, Decoded, item, sample, sketch, summary};
 use crate::{EncodedStats, EncodedSummary, Finished};
 
 pub(crate) fn encode_sample(rows: &RowSample) -> Vec<u8> {
-    let head = sample::head(&[], &[], rows);
-    let values: usize = rows.columns().iter().map(|column| column.data().len()).sum();
-    let mut out = Vec::with_capacity(head.len() + values + values / 1024 + 8 * rows.columns().len() + 16);
+    let (mut chunks, mut count) = (Vec::new(), 0);
+    let Ok(head) = sample::encode_rows(&[], &[], rows, |chunk| {
+        chunks.bytes(chunk);
+        count += 1;
+        Ok::<_, Infallible>(())
+    });
+    let mut out = Vec::with_capacity(head.len() + chunks.len() + 20);
     out.bytes(&head);
-    out.size(sample::chunks_of(rows).count());
-    sample::chunks_of(rows).for_each(|chunk| out.bytes(chunk));
+    out.size(count);
+    out.extend(chunks);
     out
 }
 

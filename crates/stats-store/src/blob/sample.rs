@@ -1,50 +1,53 @@
-//! The kept sample: a head that gives its shape, and then its values, uncoded, in chunks.
+//! The kept sample: a head that gives its shape, and then its columns in chunks.
+
+use std::ops::Range;
 
 use sketches::{ByteList, RowSample};
 use stats_builder::KeptSample;
 
 use super::primitives::{Put, Reader};
-use super::{Damage, Decoded, packed};
+use super::{Damage, Decoded, cells, packed};
 
 /// SQLite copies a blob twice on its way to a page. At this size the copies stay in the processor's
 /// cache, and no sample meets SQLite's limit of 1 GB for a blob.
 pub(crate) const CHUNK: usize = 256 << 10;
 
-pub(crate) fn encode_head(sample: &KeptSample) -> Vec<u8> {
-    head(&sample.columns, &sample.cutoffs, &sample.rows)
+/// What the head says of a column that [`cells`] has written. Format 1 has 0 or 1 in its place.
+const CODED: u8 = 2;
+
+/// Gives `put` the chunks of `sample`, column by column, and returns the head. No chunk spans two columns.
+pub(crate) fn encode<E>(sample: &KeptSample, put: impl FnMut(&[u8]) -> Result<(), E>) -> Result<Vec<u8>, E> {
+    encode_rows(&sample.columns, &sample.cutoffs, &sample.rows, put)
 }
 
-pub(super) fn head(columns: &[usize], cutoffs: &[(String, u64)], rows: &RowSample) -> Vec<u8> {
-    let mut out = Vec::with_capacity(rows.len() * 10);
-    out.size(columns.len());
-    columns.iter().for_each(|&offset| out.size(offset));
-    out.size(cutoffs.len());
+pub(super) fn encode_rows<E>(
+    columns: &[usize],
+    cutoffs: &[(String, u64)],
+    rows: &RowSample,
+    mut put: impl FnMut(&[u8]) -> Result<(), E>,
+) -> Result<Vec<u8>, E> {
+    let mut head = Vec::with_capacity(rows.len() * 10);
+    head.size(columns.len());
+    columns.iter().for_each(|&offset| head.size(offset));
+    head.size(cutoffs.len());
     for (partition, cutoff) in cutoffs {
-        out.bytes(partition.as_bytes());
-        out.number(*cutoff);
+        head.bytes(partition.as_bytes());
+        head.number(*cutoff);
     }
-    out.number(rows.cutoff());
-    out.size(rows.len());
-    packed::write(rows.weights().iter().copied(), &mut out);
-    packed::write(rows.origins().iter().map(|&origin| origin.into()), &mut out);
-    out.size(rows.columns().len());
+    head.number(rows.cutoff());
+    head.size(rows.len());
+    packed::write(rows.weights().iter().copied(), &mut head);
+    packed::write(rows.origins().iter().map(|&origin| origin.into()), &mut head);
+    head.size(rows.columns().len());
+    let mut coded = Vec::new();
     for column in rows.columns() {
-        out.size(column.data().len());
-        out.flag(column.uniform_width().is_none());
-        if column.uniform_width().is_none() {
-            packed::write(column.iter().map(|value| value.len() as u64), &mut out);
-        }
+        coded.clear();
+        cells::write(column, &mut coded);
+        coded.chunks(CHUNK).try_for_each(&mut put)?;
+        head.size(coded.len());
+        head.push(CODED);
     }
-    out
-}
-
-/// The values, column by column. No chunk spans two columns.
-pub(crate) fn chunks(sample: &KeptSample) -> impl Iterator<Item = &[u8]> {
-    chunks_of(&sample.rows)
-}
-
-pub(super) fn chunks_of(rows: &RowSample) -> impl Iterator<Item = &[u8]> {
-    rows.columns().iter().flat_map(|column| column.data().chunks(CHUNK))
+    Ok(head)
 }
 
 /// Puts a sample together as its chunks are read.
@@ -61,9 +64,16 @@ pub(crate) struct Decoder {
 
 struct Column {
     size: usize,
-    /// `None` if the values are equally long.
-    lengths: Option<Vec<u32>>,
+    form: Form,
     data: Vec<u8>,
+}
+
+enum Form {
+    /// Format 1: equally long datums, as they are.
+    Uniform,
+    /// Format 1: datums of these lengths, as they are.
+    Lengths(Vec<u32>),
+    Coded,
 }
 
 impl Decoder {
@@ -78,8 +88,13 @@ impl Decoder {
             let (weights, origins) = (packed::read(reader, len)?, packed::read_as(reader, len)?);
             let columns = reader.list(|reader| {
                 let size = reader.size()?;
-                let lengths = if reader.flag()? { Some(packed::read_as(reader, len)?) } else { None };
-                Ok(Column { size, lengths, data: Vec::new() })
+                let form = match reader.byte()? {
+                    0 => Form::Uniform,
+                    1 => Form::Lengths(packed::read_as(reader, len)?),
+                    CODED => Form::Coded,
+                    _ => return Err(Damage::RANGE),
+                };
+                Ok(Column { size, form, data: Vec::new() })
             })?;
             Ok(Self { offsets, cutoffs, cutoff, weights, origins, columns, filling: 0 })
         })
@@ -87,6 +102,23 @@ impl Decoder {
 
     pub(crate) fn column_sizes(&self) -> Vec<usize> {
         self.columns.iter().map(|column| column.size).collect()
+    }
+
+    /// Leaves out the columns whose schema offsets are not `wanted`, and `_tidb_rowid`. Returns the
+    /// positions of each other column's chunks. Call it before the first [`push`](Self::push).
+    pub(crate) fn narrow(&mut self, wanted: impl Fn(usize) -> bool) -> Vec<Range<usize>> {
+        let (offsets, columns) = (std::mem::take(&mut self.offsets), std::mem::take(&mut self.columns));
+        let (mut positions, mut start) = (Vec::new(), 0usize);
+        for (offset, column) in offsets.into_iter().zip(columns) {
+            let end = start.saturating_add(column.size.div_ceil(CHUNK));
+            if wanted(offset) {
+                self.offsets.push(offset);
+                self.columns.push(column);
+                positions.push(start..end);
+            }
+            start = end;
+        }
+        positions
     }
 
     pub(crate) fn push(&mut self, chunk: &[u8]) -> Decoded<()> {
@@ -108,10 +140,13 @@ impl Decoder {
 
     pub(crate) fn finish(self) -> Decoded<KeptSample> {
         let len = self.weights.len();
-        let columns = self.columns.into_iter().map(|Column { size, lengths, data }| match lengths {
+        let columns = self.columns.into_iter().map(|Column { size, form, data }| match form {
             _ if data.len() != size => Err(Damage::INCOMPLETE),
-            Some(lengths) => Ok(ByteList::from_lengths(data, lengths.iter().map(|&len| len as usize))?),
-            None => Ok(ByteList::from_uniform(data, len)?),
+            Form::Lengths(lengths) => {
+                Ok(ByteList::from_lengths(data, lengths.iter().map(|&len| len as usize))?)
+            }
+            Form::Uniform => Ok(ByteList::from_uniform(data, len)?),
+            Form::Coded => cells::decode(&data, len),
         });
         let mut rows = RowSample::from_parts(self.weights, self.origins, columns.collect::<Decoded<_>>()?)?;
         rows.raise_cutoff(self.cutoff);

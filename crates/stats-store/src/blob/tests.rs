@@ -131,12 +131,69 @@ fn counters_round_trip_and_withstand_damage() {
 
 #[test]
 fn samples_round_trip_and_withstand_damage() {
-    let kept = kept_sample();
-    let (head, chunks) = (sample::encode_head(&kept), sample::chunks(&kept).collect::<Vec<_>>());
+    let mut chunks = Vec::new();
+    let Ok(head) = sample::encode(&kept_sample(), |chunk| {
+        chunks.push(chunk.to_vec());
+        Ok::<_, std::convert::Infallible>(())
+    });
+    let chunks: Vec<&[u8]> = chunks.iter().map(Vec::as_slice).collect();
     assert_eq!(decode_sample(&head, &chunks), Ok(kept_sample()));
     assert_eq!(decode_sample(&head, &chunks[..1]), Err(Damage::INCOMPLETE));
-    assert!(decode_sample(&head, &[chunks[0], chunks[1], b"more"]).is_err());
+    assert!(decode_sample(&head, &[&chunks[..], &[b"more"]].concat()).is_err());
     damage(&head, |head| decode_sample(head, &chunks));
+}
+
+#[test]
+fn a_sample_of_format_1_is_read_whole_or_by_column() {
+    let head = [
+        &[3, 0, 2, 5][..],         // column offsets
+        b"\x02\x02p0\x14",         // partitions and their cut-offs
+        "\x05März\x1e".as_bytes(), //
+        &[20, 2, 50, 5, 20, 0],    // cut-off, length, weights
+        &[0, 1, 0b01],             // origins
+        &[3, 4, 0, 0, 0],          // columns: two of equally long values,
+        &[4, 1, 1, 2, 0b1000],     // and one with lengths
+    ]
+    .concat();
+    assert_eq!(decode_sample(&head, &[b"abcd", b"efgh"]), Ok(kept_sample()));
+
+    let mut decoder = sample::Decoder::new(&head).unwrap();
+    assert_eq!(decoder.narrow(|offset| offset > 0), [1..1, 1..2]);
+    decoder.push(b"efgh").unwrap();
+    let narrow = decoder.finish().unwrap();
+    assert_eq!(
+        (&narrow.columns[..], narrow.rows.columns()),
+        (&[2, 5][..], &kept_sample().rows.columns()[1..])
+    );
+}
+
+#[test]
+fn sampled_columns_take_their_smallest_form_and_withstand_damage() {
+    let random = |row: u64| hash64(&row.to_le_bytes());
+    let or_null = |row: u64, cell| if row % 7 < 2 { vec![0] } else { cell };
+    // Each with the most bytes that 64 rows may take.
+    let columns: [(&dyn Fn(u64) -> Vec<u8>, usize); 7] = [
+        (&|row| int_key(row << 41), 70),
+        (&|row| or_null(row, int_key(5000 + random(row) % 256)), 80),
+        (&|row| or_null(row, int_key(random(row % 3))), 60),
+        (&|row| int_key(random(row)), 64 * 8 + 30),
+        (&|row| "status".repeat(row as usize % 4).into(), 64),
+        (&|row| random(row).to_string().into(), 64 * 20),
+        (&|_| vec![0], 10),
+    ];
+    for (cell, most) in columns {
+        for len in [0, 1, 64, 1000] {
+            let (column, mut bytes) = ((0..len as u64).map(cell).collect::<ByteList>(), Vec::new());
+            cells::write(&column, &mut bytes);
+            assert_eq!(cells::decode(&bytes, len), Ok(column));
+            if len == 64 {
+                assert!(bytes.len() <= most, "{} > {most}", bytes.len());
+            }
+            if len == 64 && most < 100 {
+                damage(&bytes, |bytes| cells::decode(bytes, len));
+            }
+        }
+    }
 }
 
 /// Stores outlive releases: if this changes, so must the format version.

@@ -5,4 +5,5 @@ mod durability;
 mod files;
 mod fixtures;
 mod json;
+mod narrow_reads;
 mod real_dumps;
