@@ -69,7 +69,7 @@ impl ArrowTable {
             fields: expected.into_iter().enumerate().map(field).collect(),
             has_rows: true,
         };
-        let columns = Columns::resolve(vec![part], &[], options)?;
+        let columns = Columns::resolve(vec![part], &[], options, &|_, _| false)?;
         let inferred = || TableSchema::new(options.table_name().unwrap_or("arrow"), columns.list().to_vec());
         let schema = options.schema().cloned().map_or_else(inferred, Ok)?;
         let table = Self {
@@ -135,7 +135,7 @@ impl RegionSource for ArrowTable {
                         Supply::Values((index, converter)) => {
                             gathered.gather(batch.column(*index), &rows);
                             converter
-                                .convert(gathered.raw(strings), &gathered.nulls, buffer)
+                                .convert(gathered.raw(strings), &gathered.nulls, handles, buffer)
                                 .map_err(|bad| self.columns.bad_value(0, handles[bad.row], *offset, bad))?
                         }
                     });

@@ -9,8 +9,8 @@ use crate::{Partition, SourceError, SourceOptions, Table};
 
 const MYSQL_SCHEME: &str = "mysql:";
 
-/// Opens files and directories that together hold one table, `-` for standard input, or one
-/// `mysql://user@host/database/table` URL.
+/// Opens files, directories and patterns such as `sales/*.csv` that together hold one table, `-` for standard
+/// input, or one `mysql://user@host/database/table` URL.
 ///
 /// ```no_run
 /// let table = sources::open(&["lineitem.parquet"], &sources::SourceOptions::default())?;
@@ -31,8 +31,8 @@ pub fn open(inputs: &[impl AsRef<OsStr>], options: &SourceOptions) -> Result<Arc
 }
 
 /// The name of a table that is given none: the first file's name without its extensions, the
-/// directory's name, the table in a URL, the only table of a Dumpling export, or `stdin`. Several inputs
-/// take their common directory's name.
+/// directory's name, the table in a URL, the only table of a Dumpling export, or `stdin`. Several inputs,
+/// or a pattern, take their common directory's name.
 pub fn default_table_name(inputs: &[impl AsRef<OsStr>]) -> String {
     let paths = as_paths(inputs);
     #[cfg(feature = "csv")]
@@ -48,7 +48,7 @@ pub fn default_table_name(inputs: &[impl AsRef<OsStr>]) -> String {
             let url = redacted(path);
             url.split('?').next().and_then(|url| url.rsplit('/').next()).map(files::percent_decode)
         }
-        [path] if !path.is_dir() => {
+        [path] if !path.is_dir() && !files::is_pattern(path) => {
             let is_compressed =
                 path.extension().is_some_and(|last| ["gz", "zst", "zstd"].iter().any(|e| last == *e));
             let path = if is_compressed { path.with_extension("") } else { path.to_owned() };

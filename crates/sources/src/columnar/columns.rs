@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use datum::{Column, SqlType};
+use datum::{Column, IntWidth, SqlType};
 use jiff::tz::TimeZone;
 use region_worker::ColumnBuffer;
 
@@ -47,10 +47,13 @@ pub(crate) struct Columns {
 
 impl Columns {
     /// Matches fields by name. Directory `keys` are left out unless every part has them.
+    ///
+    /// `is_all_null` takes a part's offset and a field's index. It is asked only where types differ.
     pub(crate) fn resolve(
         parts: Vec<Part>,
         keys: &[String],
         options: &SourceOptions,
+        is_all_null: &dyn Fn(usize, usize) -> bool,
     ) -> Result<Self, SourceError> {
         let (mut notes, mut warnings, mut names) = (Vec::new(), Vec::new(), Vec::new());
         // Writers often have no types to go by when there are no rows, so such parts have no say.
@@ -78,13 +81,16 @@ impl Columns {
             NamedPart { name: part.name, fields, has_rows: part.has_rows }
         };
         let parts: Vec<NamedPart> = parts.into_iter().map(&mut name_part).collect();
-        let voters: Vec<&NamedPart> = parts.iter().filter(|part| part.has_rows || !any_has_rows).collect();
+        let voters: Vec<(usize, &NamedPart)> =
+            parts.iter().enumerate().filter(|(_, part)| part.has_rows || !any_has_rows).collect();
 
         let mut list = Vec::new();
         for name in names {
             let folded = name.to_lowercase();
-            let fields: Vec<_> =
-                voters.iter().filter_map(|part| Some((&*part.name, part.fields.get(&folded)?))).collect();
+            let fields: Vec<_> = voters
+                .iter()
+                .filter_map(|&(at, part)| Some((at, &*part.name, part.fields.get(&folded)?)))
+                .collect();
             let lacking = voters.len() - fields.len();
             if lacking > 0 && keys.iter().any(|key| key.to_lowercase() == folded) {
                 continue;
@@ -94,9 +100,9 @@ impl Columns {
                     .column_offset(&name)
                     .map(|offset| schema.columns()[offset].clone())
                     .ok_or("not in the schema"),
-                None => match fields.iter().find_map(|(_, field)| field.kind.as_ref().err()) {
+                None => match fields.iter().find_map(|(.., field)| field.kind.as_ref().err()) {
                     Some(what) => Err(what.as_str()),
-                    None => Ok(Column::new(&name, infer(&name, &fields)?)),
+                    None => Ok(Column::new(&name, infer(&name, &fields, is_all_null, &mut notes)?)),
                 },
             };
             match column {
@@ -128,13 +134,13 @@ impl Columns {
         &self.list
     }
 
-    /// Where `part` has the values of the column at `offset`.
+    /// Where the part with this `number` has the values of the column at `offset`.
     pub(crate) fn supply(
         &self,
-        part: usize,
+        number: usize,
         offset: usize,
     ) -> Result<Supply<(usize, Converter<'_>)>, SourceError> {
-        let (part, column) = (&self.parts[part], &self.list[offset]);
+        let (part, column) = (&self.parts[number], &self.list[offset]);
         let refuse = |cause| {
             Err(SourceError::Data { place: format!("{}, column {:?}", part.name, column.name()), cause })
         };
@@ -149,7 +155,8 @@ impl Columns {
                 Ok(Supply::Nulls(Nulls(Arc::new(ColumnBuffer::new(column.sql_type().clone())))))
             }
             Some((index, Ok(kind))) => {
-                Ok(Supply::Values((index, Converter::new(*kind, column, &self.zone, &self.findings[offset]))))
+                let converter = Converter::new(*kind, column, &self.zone, &self.findings[offset], number);
+                Ok(Supply::Values((index, converter)))
             }
         }
     }
@@ -168,36 +175,73 @@ impl Columns {
     pub(crate) fn warnings(&self) -> Vec<String> {
         let mut warnings = self.warnings.clone();
         for (column, findings) in self.list.iter().zip(&self.findings) {
-            if findings.not_finite.load(Ordering::Relaxed) {
-                warnings.push(format!(
-                    "Column {:?} has NaN or infinite values, which count as NULL.",
-                    column.name()
-                ));
-            }
-            if findings.nanoseconds.load(Ordering::Relaxed) {
-                warnings.push(format!(
-                    "Column {:?} has nanoseconds, which are cut to microseconds.",
-                    column.name()
-                ));
-            }
+            warnings.extend(findings.unholdable.warning(column.name(), unholdable(column.sql_type())));
+            let changes = [
+                (&findings.nanoseconds, "nanoseconds, which are cut to microseconds"),
+                (&findings.rounded, "more than 30 digits after the point, which are rounded to 30"),
+                (
+                    &findings.extreme_nanoseconds,
+                    "the first or last nanosecond timestamp, which DuckDB writes for infinity; they count as \
+                     1677-09-21 and 2262-04-11",
+                ),
+            ];
+            let found = changes.into_iter().filter(|(flag, _)| flag.load(Ordering::Relaxed));
+            warnings.extend(found.map(|(_, what)| format!("Column {:?} has {what}.", column.name())));
         }
         warnings
     }
 }
 
-/// The type for a column that has these fields in these parts.
-fn infer(name: &str, fields: &[(&str, &Field)]) -> Result<SqlType, SourceError> {
-    let mut typed =
-        fields.iter().filter_map(|(part, field)| Some((part, field.kind.as_ref().ok()?.sql_type()?)));
-    let Some((first_part, first_type)) = typed.next() else { return Ok(SqlType::TEXT) };
-    typed.try_fold(first_type.clone(), |so_far, (part, sql_type)| {
-        common_type(&so_far, &sql_type).ok_or_else(|| SourceError::Data {
-            place: format!("{part}, column {name:?}"),
-            cause: format!(
-                "it is {sql_type} here but {first_type} in {first_part}; choose a type with --schema"
-            ),
+/// What the values are that MySQL cannot hold, in a column of this type.
+fn unholdable(sql_type: &SqlType) -> &'static str {
+    match sql_type {
+        SqlType::Float | SqlType::Double => "NaN or infinite values",
+        SqlType::Date | SqlType::DateTime { .. } | SqlType::Timestamp { .. } => {
+            "NaT, infinite dates or dates outside the years 0 to 9999"
+        }
+        SqlType::Time { .. } => "NaT or times beyond 838 hours",
+        SqlType::Json => "invalid JSON",
+        SqlType::String { .. } => "invalid UTF-8 or other values that MySQL cannot hold",
+        _ => "NaN, infinite values or numbers with too many digits",
+    }
+}
+
+/// The type for a column that has these fields, each with the offset and name of its part.
+fn infer(
+    name: &str,
+    fields: &[(usize, &str, &Field)],
+    is_all_null: &dyn Fn(usize, usize) -> bool,
+    notes: &mut Vec<String>,
+) -> Result<SqlType, SourceError> {
+    let with_type = |&(at, part, field): &(usize, &'_ str, &Field)| {
+        Some((at, field.index, part.to_owned(), field.kind.as_ref().ok()?.sql_type()?))
+    };
+    let mut typed: Vec<_> = fields.iter().filter_map(with_type).collect();
+    // Writers make up a type for a column of NULLs, as pandas does with DOUBLE.
+    if typed.iter().any(|(.., sql_type)| *sql_type != typed[0].3)
+        && !typed.iter().all(|&(at, index, ..)| is_all_null(at, index))
+    {
+        typed.retain(|&(at, index, ..)| !is_all_null(at, index));
+    }
+    let Some((.., first_part, first_type)) = typed.first() else { return Ok(SqlType::TEXT) };
+    let difference = |part, sql_type| format!("{sql_type} in {part} but {first_type} in {first_part}");
+    let common = typed.iter().try_fold(first_type.clone(), |so_far, (.., part, sql_type)| {
+        common_type(&so_far, sql_type).ok_or_else(|| SourceError::Data {
+            place: format!("column {name:?}"),
+            cause: format!("it is {}; choose a type with option `schema`", difference(part, sql_type)),
         })
-    })
+    })?;
+    if let Some((.., part, sql_type)) = typed.iter().find(|(.., sql_type)| sql_type != first_type) {
+        let has_bigint =
+            typed.iter().any(|(.., each)| matches!(each, SqlType::Int { width: IntWidth::Big, .. }));
+        let loss =
+            if has_bigint && common == SqlType::Double { ", which rounds integers above 2^53" } else { "" };
+        notes.push(format!(
+            "Column {name:?} is {}, so it is read as {common}{loss}.",
+            difference(part, sql_type)
+        ));
+    }
+    Ok(common)
 }
 
 /// What a part has for a column.

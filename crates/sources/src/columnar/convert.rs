@@ -6,11 +6,12 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use datum::{Collation, DateTime, DecimalLayout, SqlType, StringKind};
+use datum::{Collation, DateTime, DecimalLayout, SqlType, StringKind, Value};
 use jiff::tz::TimeZone;
 use region_worker::{ByteValues, Column, ColumnBuffer, Values};
 
 use super::{Kind, Unit};
+use crate::files::RowTally;
 
 /// One value for each row. That of a NULL is zero or empty.
 pub(crate) enum Raw<'b, 'a> {
@@ -44,8 +45,12 @@ pub(crate) struct BadValue {
 /// What the scans of a column have changed, to tell the user.
 #[derive(Default)]
 pub(super) struct Findings {
-    pub(super) not_finite: AtomicBool,
+    /// The rows whose value MySQL cannot hold, which count as NULL.
+    pub(super) unholdable: RowTally,
     pub(super) nanoseconds: AtomicBool,
+    /// The least or greatest count of nanoseconds occurs.
+    pub(super) extreme_nanoseconds: AtomicBool,
+    pub(super) rounded: AtomicBool,
 }
 
 /// Reads first, so that threads share the cache line instead of fighting for it.
@@ -62,6 +67,8 @@ pub(crate) struct Converter<'a> {
     /// The zone of wall clocks, unless it is UTC.
     pub(super) zone: Option<&'a TimeZone>,
     pub(super) findings: &'a Findings,
+    /// The file that the values come from.
+    part: usize,
 }
 
 impl<'a> Converter<'a> {
@@ -70,9 +77,10 @@ impl<'a> Converter<'a> {
         column: &'a datum::Column,
         zone: &'a TimeZone,
         findings: &'a Findings,
+        part: usize,
     ) -> Self {
         let is_utc = zone.to_fixed_offset().is_ok_and(|offset| offset.is_zero());
-        Self { kind, column, zone: (!is_utc).then_some(zone), findings }
+        Self { kind, column, zone: (!is_utc).then_some(zone), findings, part }
     }
 
     #[cfg(feature = "parquet")]
@@ -80,11 +88,13 @@ impl<'a> Converter<'a> {
         self.kind
     }
 
-    /// `nulls` has a flag for each row, or is empty if none is NULL. `buffer` is overwritten.
+    /// `nulls` has a flag for each row, or is empty if none is NULL. `handles` tell the rows apart, so that
+    /// each is counted once in warnings. `buffer` is overwritten.
     pub(crate) fn convert<'b>(
         &self,
         mut raw: Raw<'b, '_>,
         nulls: &'b [bool],
+        handles: &[i64],
         buffer: &'b mut ColumnBuffer,
     ) -> Result<Column<'b>, BadValue> {
         self.check_nulls(nulls)?;
@@ -98,7 +108,9 @@ impl<'a> Converter<'a> {
         } else if self.fill_typed(&raw, buffer).is_some() {
             buffer.column()
         } else {
-            self.fill_by_value(&raw, nulls, buffer)?;
+            let unholdable = self.fill_by_value(&raw, nulls, buffer)?;
+            let unholdable: Vec<i64> = unholdable.into_iter().map(|row| handles[row]).collect();
+            self.findings.unholdable.add(self.part, &unholdable);
             return Ok(buffer.column());
         };
         Ok(if nulls.is_empty() { column } else { column.with_nulls(nulls) })
@@ -110,10 +122,9 @@ impl<'a> Converter<'a> {
     pub(crate) fn dictionary(&self, raw: Raw<'_, '_>) -> Option<ColumnBuffer> {
         let mut entries = ColumnBuffer::new(self.column.sql_type().clone());
         if self.fill_typed(&raw, &mut entries).is_none() {
-            self.fill_by_value(&raw, &[], &mut entries).ok()?;
+            self.fill_by_value(&raw, &[], &mut entries).ok().filter(Vec::is_empty)?;
         }
-        let has_null = matches!(raw, Raw::Floats(values) if values.iter().any(|value| !value.is_finite()));
-        (!has_null).then_some(entries)
+        Some(entries)
     }
 
     pub(crate) fn check_nulls(&self, nulls: &[bool]) -> Result<(), BadValue> {
@@ -224,7 +235,8 @@ impl<'a> Converter<'a> {
             ) if self.zone.is_none() || is_instant == matches!(sql_type, SqlType::Timestamp { .. }) => {
                 let step = 10i64.pow(6u32.saturating_sub(fsp.into()));
                 for &count in *values {
-                    let micros = Some(self.micros(unit, count))
+                    let micros = self
+                        .timestamp_micros(unit, count)
                         .filter(|micros| unit.fsp() <= fsp || micros % step == 0)?;
                     out.push_unsigned(DateTime::from_unix_micros(micros).ok()?.packed());
                 }
@@ -243,22 +255,28 @@ impl<'a> Converter<'a> {
         Some(())
     }
 
+    /// Returns the rows that have become NULL.
     fn fill_by_value(
         &self,
         raw: &Raw<'_, '_>,
         nulls: &[bool],
         out: &mut ColumnBuffer,
-    ) -> Result<(), BadValue> {
+    ) -> Result<Vec<usize>, BadValue> {
         out.clear();
+        let mut unholdable = Vec::new();
         for row in 0..raw.len() {
             if nulls.get(row) == Some(&true) {
                 out.push_null();
-            } else {
-                let pushed = self.value(raw, row).and_then(|value| Ok(out.push(&value)?));
-                pushed.map_err(|cause| BadValue { row, cause: cause.to_string() })?;
+                continue;
             }
+            let bad = |cause: &dyn std::fmt::Display| BadValue { row, cause: cause.to_string() };
+            let value = self.value(raw, row).map_err(|cause| bad(&cause))?;
+            if matches!(value, Value::Null) {
+                unholdable.push(row);
+            }
+            out.push(&value).map_err(|cause| bad(&cause))?;
         }
-        Ok(())
+        Ok(unholdable)
     }
 
     #[inline]
@@ -267,6 +285,19 @@ impl<'a> Converter<'a> {
             raise(&self.findings.nanoseconds);
         }
         unit.micros(count)
+    }
+
+    /// `None` for NumPy's NaT, the least count of nanoseconds, which fastparquet can write as a value.
+    #[inline]
+    pub(super) fn timestamp_micros(&self, unit: Unit, count: i64) -> Option<i64> {
+        /// NaT comes as this from an `INT96` column too.
+        const NAT_MICROS: i64 = i64::MIN.div_euclid(1000);
+        match (unit, count) {
+            (Unit::Nano, i64::MIN) | (Unit::Micro, NAT_MICROS) => return None,
+            (Unit::Nano, _) if count.abs() == i64::MAX => raise(&self.findings.extreme_nanoseconds),
+            _ => {}
+        }
+        Some(self.micros(unit, count))
     }
 }
 

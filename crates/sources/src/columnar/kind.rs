@@ -101,7 +101,7 @@ impl Kind {
 const BLOB: SqlType = SqlType::String { kind: StringKind::LongText, collation: Collation::Binary };
 
 /// Beyond MySQL's limits, the nearest decimal that keeps the digits before the point. Values that use
-/// the missing digits are then refused.
+/// the missing digits are rounded or, if those are before the point, count as NULL.
 fn decimal(whole_digits: u8, scale: u8) -> SqlType {
     let scale = scale.min(MAX_SCALE);
     SqlType::Decimal { precision: whole_digits.saturating_add(scale).min(MAX_PRECISION), scale }

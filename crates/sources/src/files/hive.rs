@@ -3,8 +3,9 @@
 use std::cmp::Ordering;
 use std::path::Path;
 
-use datum::{Column, SqlType};
+use datum::Column;
 
+use super::key_values::KeySpellings;
 use super::walk::natural_order;
 use crate::SourceError;
 
@@ -18,6 +19,7 @@ pub(super) type KeyValues = Vec<Option<String>>;
 #[derive(Debug, Default)]
 pub(super) struct Keys {
     pub(super) columns: Vec<Column>,
+    pub(super) spellings: Vec<KeySpellings>,
 }
 
 impl Keys {
@@ -40,29 +42,18 @@ impl Keys {
             }
             all_values.push(values);
         }
-        let column = |(level, name): (usize, String)| {
-            Column::new(name, infer_type(all_values.iter().filter_map(|values| values[level].as_deref())))
-        };
-        let columns = names.unwrap_or_default().into_iter().enumerate().map(column).collect();
-        Ok((Self { columns }, all_values))
+        let mut keys = Self::default();
+        for (level, name) in names.into_iter().flatten().enumerate() {
+            let spellings = KeySpellings::new(all_values.iter().map(|values| values[level].as_deref()));
+            keys.columns.push(Column::new(name, spellings.sql_type()));
+            keys.spellings.push(spellings);
+        }
+        Ok((keys, all_values))
     }
 
     pub(super) fn names(&self) -> Vec<String> {
         self.columns.iter().map(|column| column.name().to_owned()).collect()
     }
-}
-
-/// A type is chosen only if it prints each value as it is spelled, so `month=07` stays text.
-fn infer_type<'a>(values: impl Iterator<Item = &'a str> + Clone) -> SqlType {
-    let fits = |sql_type: &SqlType| {
-        let survives =
-            |text: &str| sql_type.parse(text.as_bytes()).is_ok_and(|value| sql_type.format(&value) == text);
-        values.clone().all(survives)
-    };
-    [SqlType::BIGINT, SqlType::Date, SqlType::DateTime { fsp: 0 }]
-        .into_iter()
-        .find(fits)
-        .unwrap_or(SqlType::TEXT)
 }
 
 /// The values joined by `_`.

@@ -8,7 +8,7 @@ use datum::{Partitioning, TableSchema};
 
 use super::STANDARD_INPUT;
 use super::hive::{self, KeyValues, Keys};
-use super::walk::{self, absolute, io_error};
+use super::walk::{self, Found, absolute, io_error};
 use crate::{Partition, SourceError, SourceOptions};
 
 /// The selected partitions of a table, and their files.
@@ -18,6 +18,7 @@ pub(crate) struct Layout {
     /// In path order.
     pub(super) files: Vec<ListedFile>,
     pub(super) keys: Keys,
+    pub(super) notes: Vec<String>,
     pub(super) warnings: Vec<String>,
 }
 
@@ -37,8 +38,7 @@ impl Layout {
         if inputs.is_empty() {
             return Err(SourceError::Options("no source was given".to_owned()));
         }
-        let mut warnings = Vec::new();
-        let paths = walk::find_files(inputs, &mut warnings)?;
+        let Found { files: paths, notes, warnings } = walk::find_files(inputs)?;
         let root = walk::common_directory(inputs);
         let located: Vec<_> = paths.iter().map(|path| (path.as_path(), directories(&root, path))).collect();
         let (keys, values) = Keys::parse(&located)?;
@@ -79,7 +79,7 @@ impl Layout {
             Some(ListedFile { path, partition: partition?, values })
         };
         let files = paths.into_iter().zip(values).zip(offsets).filter_map(list).collect();
-        Ok(Self { partitions, files, keys, warnings })
+        Ok(Self { partitions, files, keys, notes, warnings })
     }
 
     /// These files, of which there may be none, as one unpartitioned table.
@@ -95,7 +95,13 @@ impl Layout {
         )?;
         let files =
             paths.into_iter().map(|path| ListedFile { path, partition: 0, values: Vec::new() }).collect();
-        Ok(Self { partitions: vec![Partition::whole()], files, keys: Keys::default(), warnings })
+        Ok(Self {
+            partitions: vec![Partition::whole()],
+            files,
+            keys: Keys::default(),
+            notes: Vec::new(),
+            warnings,
+        })
     }
 
     /// See [`fingerprint`](crate::fingerprint).

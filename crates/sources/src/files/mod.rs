@@ -4,11 +4,16 @@
 //! columns and scans one file at a time. `FileTable` joins the two: it numbers the rows, cuts
 //! regions, and adds the columns that only directory names hold.
 
+mod clutter;
 mod data_file;
 mod hive;
 mod info;
+mod key_values;
+mod lakehouse;
 mod layout;
 mod table;
+#[cfg(any(feature = "arrow", feature = "csv", feature = "parquet"))]
+mod tally;
 mod walk;
 
 use std::ops::Range;
@@ -21,7 +26,9 @@ pub(crate) use data_file::{DataFile, FileCursor, Format, STANDARD_INPUT};
 pub(crate) use hive::percent_decode;
 pub use info::{FileInfo, path_order};
 pub(crate) use layout::Layout;
-pub(crate) use walk::common_directory;
+#[cfg(any(feature = "arrow", feature = "csv", feature = "parquet"))]
+pub(crate) use tally::RowTally;
+pub(crate) use walk::{common_directory, is_pattern};
 
 use crate::{SourceError, SourceOptions, Table};
 
@@ -132,14 +139,7 @@ pub(crate) fn open(
         // The schema has these partitions, and no file does.
         (None, _) => None,
     };
-    Ok(Arc::new(table::FileTable::new(
-        name,
-        options.schema(),
-        Arc::new(layout),
-        numbers,
-        files.into(),
-        reader,
-    )?))
+    Ok(Arc::new(table::FileTable::new(name, options, Arc::new(layout), numbers, files.into(), reader)?))
 }
 
 fn open_format(format: Format, set: &FileSet<'_>) -> Result<Box<dyn FileReader>, SourceError> {

@@ -3,17 +3,17 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use datum::{TableSchema, key};
+use datum::{TableSchema, Value, key};
 use region_worker::{Batch, BatchSink, Column, ColumnBuffer, RegionSource, ScanSpec, WorkerError};
 use stats_proto::coprocessor::KeyRange;
 
 use super::layout::ListedFile;
 use super::{DataFile, Extent, FileInfo, FileReader, Layout, info};
-use crate::{Partition, SourceError, Table};
+use crate::{Partition, SourceError, SourceOptions, Table};
 
 pub(super) struct FileTable {
     schema: TableSchema,
-    is_inferred: bool,
+    options: SourceOptions,
     /// Where the values of each of the schema's columns come from.
     origins: Vec<Origin>,
     partitions: Vec<Partition>,
@@ -59,7 +59,7 @@ impl Segment {
 impl FileTable {
     pub(super) fn new(
         name: &str,
-        given: Option<&TableSchema>,
+        options: &SourceOptions,
         layout: Arc<Layout>,
         numbers: Vec<Option<usize>>,
         files: Arc<[DataFile]>,
@@ -75,7 +75,7 @@ impl FileTable {
                 origin
             });
         }
-        let schema = given.cloned().map_or_else(|| TableSchema::new(name, columns), Ok)?;
+        let schema = options.schema().cloned().map_or_else(|| TableSchema::new(name, columns), Ok)?;
         let origin = |column: &datum::Column| match origins.get(&column.name().to_lowercase()) {
             Some(origin) => Ok(*origin),
             None if column.expression().is_some() || reader.is_none() => Ok(Origin::Nowhere),
@@ -106,7 +106,7 @@ impl FileTable {
         let partitions = layout.partitions.iter().map(with_rows).collect();
         Ok(Self {
             schema,
-            is_inferred: given.is_none(),
+            options: options.clone(),
             origins,
             partitions,
             segments,
@@ -131,15 +131,14 @@ impl FileTable {
         offset: usize,
     ) -> Result<Arc<ColumnBuffer>, WorkerError> {
         let column = &self.schema.columns()[offset];
-        let misfit =
-            |cause| error_in(file, format!("its directory does not fit column {:?}: {cause}", column.name()));
+        let misfit = |cause: String| {
+            error_in(file, format!("its directory does not fit column {:?}: {cause}", column.name()))
+        };
         let mut entries = ColumnBuffer::new(column.sql_type().clone());
-        match &file.values[level] {
-            Some(text) => entries.push(
-                &column.sql_type().parse(text.as_bytes()).map_err(|error| misfit(error.to_string()))?,
-            )?,
-            None if column.is_nullable() => {}
-            None => return Err(misfit("the column is NOT NULL".to_owned()).into()),
+        let (spellings, text) = (&self.layout.keys.spellings[level], file.values[level].as_deref());
+        match spellings.value(text, column, &self.options.time_zone()).map_err(misfit)? {
+            Value::Null => {}
+            value => entries.push(&value)?,
         }
         Ok(Arc::new(entries))
     }
@@ -224,7 +223,15 @@ impl Table for FileTable {
     }
 
     fn notes(&self) -> Vec<String> {
-        self.reader.iter().flat_map(|reader| reader.notes()).collect()
+        let mut notes = self.layout.notes.clone();
+        for (column, origin) in self.schema.columns().iter().zip(&self.origins) {
+            if let Origin::Key(level) = *origin {
+                notes
+                    .extend(self.layout.keys.spellings[level].notes(column, self.options.schema().is_none()));
+            }
+        }
+        notes.extend(self.reader.iter().flat_map(|reader| reader.notes()));
+        notes
     }
 
     fn warnings(&self) -> Vec<String> {
@@ -259,11 +266,13 @@ impl Table for FileTable {
     }
 
     fn widened(&self) -> Result<Option<Arc<dyn Table>>, SourceError> {
-        let Some(reader) = self.reader.as_ref().filter(|_| self.is_inferred) else { return Ok(None) };
+        let Some(reader) = self.reader.as_ref().filter(|_| self.options.schema().is_none()) else {
+            return Ok(None);
+        };
         let Some(wider) = reader.widened()? else { return Ok(None) };
         let table = Self::new(
             self.schema.name(),
-            None,
+            &self.options,
             Arc::clone(&self.layout),
             self.numbers.clone(),
             Arc::clone(&self.files),

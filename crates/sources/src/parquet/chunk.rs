@@ -10,7 +10,7 @@ use region_worker::{Column, ColumnBuffer};
 use super::library::Pages;
 use super::page::{DataPage, Decoded};
 use super::plain::Plain;
-use crate::columnar::{BATCH_ROWS, BadValue, Converter};
+use crate::columnar::{BATCH_ROWS, BadValue, Converter, Selection};
 
 /// A dictionary goes to the worker if the scan has at least this many rows for each entry. With fewer,
 /// converting and counting entries costs more than looking each row's value up.
@@ -105,13 +105,14 @@ impl<'a> Chunk<'a> {
         Ok(self.page.rows_left())
     }
 
-    /// Of the next `rows`, those at the ascending offsets `wanted`, or all. `strings` is a place to borrow from.
+    /// Of the next `rows`, those of the `selection`. `strings` is a place to borrow from.
     pub(super) fn read<'b, 'c: 'b>(
         &'c mut self,
         rows: usize,
-        wanted: Option<&[u32]>,
+        selection: &Selection,
         strings: &'b mut Vec<&'c [u8]>,
     ) -> Result<Column<'b>, ChunkError> {
+        let wanted = selection.wanted();
         let Scratch { decoded, floats, converted } = &mut *self.scratch;
         self.page.read(rows, decoded)?;
         let Decoded { nulls, keys, words } = decoded;
@@ -136,7 +137,7 @@ impl<'a> Chunk<'a> {
         };
         arrange(words, nulls, wanted);
         let raw = self.plain.raw(words, data, is_ascii, floats, strings);
-        self.converter.convert(raw, nulls, converted).map_err(ChunkError::Value)
+        self.converter.convert(raw, nulls, selection.handles(), converted).map_err(ChunkError::Value)
     }
 
     fn load_page(&mut self) -> Result<(), String> {

@@ -1,4 +1,4 @@
-//! All calls into the `parquet` crate that touch a file's bytes: footers, page framing, decompression,
+//! All calls into the `parquet` crate that touch a file's pages: page framing, decompression,
 //! and the encodings that are not decoded here.
 //!
 //! That crate panics on some corrupt input, so each call is [`guarded`].
@@ -12,10 +12,7 @@ use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result};
-use parquet::file::metadata::{
-    ColumnChunkMetaData, ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader,
-    ParquetStatisticsPolicy,
-};
+use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::ColumnDescPtr;
@@ -25,7 +22,7 @@ use crate::files::FileCursor;
 /// Holds a page header, unless it has long statistics.
 const HEADER_BUFFER: usize = 256;
 
-fn guarded<T>(call: impl FnOnce() -> Result<T>) -> Result<T, String> {
+pub(super) fn guarded<T>(call: impl FnOnce() -> Result<T>) -> Result<T, String> {
     match catch_unwind(AssertUnwindSafe(call)) {
         Ok(Ok(value)) => Ok(value),
         Ok(Err(ParquetError::General(cause) | ParquetError::EOF(cause))) => Err(cause),
@@ -43,13 +40,6 @@ pub(super) struct OpenFile {
 impl OpenFile {
     pub(super) fn new(cursor: FileCursor, len: u64) -> Self {
         Self { cursor, len }
-    }
-
-    pub(super) fn footer(&self) -> Result<ParquetMetaData, String> {
-        let options = ParquetMetaDataOptions::new()
-            .with_column_stats_policy(ParquetStatisticsPolicy::SkipAll)
-            .with_size_stats_policy(ParquetStatisticsPolicy::SkipAll);
-        guarded(|| ParquetMetaDataReader::new().with_metadata_options(Some(options)).parse_and_finish(self))
     }
 
     fn at(&self, offset: u64) -> Result<FileCursor> {

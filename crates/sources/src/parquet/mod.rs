@@ -5,6 +5,7 @@
 //! the crate's readers expand all but those of strings, and lends strings straight from their page.
 
 mod chunk;
+mod footer;
 mod hybrid;
 mod kind;
 mod library;
@@ -42,7 +43,7 @@ impl ParquetFile {
                 "the Parquet footer is unreadable, so the file is cut off, corrupt or encrypted: {cause}"
             ))
         };
-        let footer = OpenFile::new(file.open()?, file.len()).footer().map_err(unreadable)?;
+        let footer = footer::read(&OpenFile::new(file.open()?, file.len())).map_err(unreadable)?;
         let mut starts = vec![0u64];
         for group in footer.row_groups() {
             let end = u64::try_from(group.num_rows())
@@ -78,7 +79,13 @@ impl ParquetFiles {
             fields: kind::fields(file.footer.file_metadata().schema_descr()),
             has_rows: file.rows() > 0,
         });
-        let columns = Columns::resolve(parts.collect(), set.keys, set.options)?;
+        let all_null = vec![std::cell::OnceCell::new(); files.len()];
+        let is_all_null = |number: usize, leaf: usize| {
+            let file = &files[number].file;
+            let read = || footer::all_null_columns(&OpenFile::new(file.open().ok()?, file.len())).ok();
+            all_null[number].get_or_init(read).as_ref().is_some_and(|leaves| leaves[leaf])
+        };
+        let columns = Columns::resolve(parts.collect(), set.keys, set.options, &is_all_null)?;
         Ok(Self { files, columns })
     }
 }
@@ -244,7 +251,7 @@ impl FileScan<'_> {
                 columns.push(match chunk {
                     Supply::Nulls(nulls) => nulls.column(handles.len()),
                     Supply::Values(chunk) => {
-                        chunk.read(count, selection.wanted(), strings).map_err(|error| match error {
+                        chunk.read(count, &selection, strings).map_err(|error| match error {
                             ChunkError::Corrupt(cause) => corrupt(*offset, cause),
                             ChunkError::Value(bad) => {
                                 let row = handles[bad.row] - self.first_handle + 1;

@@ -86,7 +86,7 @@ fn columns_match_by_name_and_take_a_common_type() {
     assert_eq!((definitions(&*empty), lines(&*empty)), (vec!["id longtext".to_owned()], vec![]));
 
     put("4", batch([("id", array(StringArray::from(vec!["5"])))]));
-    assert_refused(open(&[directory.path()], &defaults()), &["column \"id\"", "--schema"]);
+    assert_refused(open(&[directory.path()], &defaults()), &["column \"id\"", "option `schema`"]);
     let table = open(&[directory.path()], &with_schema(schema(&[("ID", SqlType::BIGINT)]))).unwrap();
     assert_eq!(lines(&*table), ["1", "1099511627776", "3", "5"]);
 }

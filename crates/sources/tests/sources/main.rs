@@ -4,6 +4,8 @@
 mod csv;
 #[cfg(all(feature = "arrow", feature = "parquet"))]
 mod directories;
+#[cfg(all(feature = "arrow", feature = "parquet", feature = "csv"))]
+mod directory_habits;
 #[cfg(feature = "mysql")]
 mod mariadb;
 #[cfg(feature = "mysql")]
@@ -14,5 +16,7 @@ mod parquet_pages;
 mod parquet_types;
 #[cfg(any(feature = "csv", feature = "mysql", all(feature = "arrow", feature = "parquet")))]
 mod reading;
+#[cfg(all(feature = "arrow", feature = "parquet"))]
+mod unholdable;
 #[cfg(all(feature = "arrow", feature = "parquet"))]
 mod writing;

@@ -18,7 +18,7 @@ use crate::writing::*;
 const COPIES: usize = 40;
 
 /// Checks the outcome for a column `c` as record batches, as a short file and as a longer one.
-fn in_every_form(
+pub(crate) fn in_every_form(
     values: &ArrayRef,
     options: &SourceOptions,
     check: impl Fn(Result<Arc<dyn Table>, SourceError>, usize),
@@ -133,7 +133,8 @@ fn nan_and_infinity_count_as_null_and_are_reported() {
     in_every_form(&array(values()), &SourceOptions::default(), |table, copies| {
         let table = table.unwrap();
         assert_eq!(lines(&*table), ["1.5", "NULL", "NULL"].repeat(copies));
-        assert_eq!(table.warnings(), ["Column \"c\" has NaN or infinite values, which count as NULL."]);
+        let warning = format!("has NaN or infinite values in {} rows, which count as NULL.", 2 * copies);
+        assert_eq!(table.warnings(), [format!("Column \"c\" {warning}")]);
     });
     refuses(values(), Column::new("c", SqlType::Double).not_null(), "NaN counts as NULL");
 }
@@ -184,7 +185,7 @@ fn a_value_that_does_not_fit_is_refused_with_its_place() {
         "too long",
     );
     refuses(BinaryArray::from(vec![&b"a"[..], b"\xff"]), column(SqlType::TEXT), "not valid utf8mb4");
-    refuses(Date32Array::from(vec![0, i32::MAX]), column(SqlType::Date), "outside the years");
+    refuses(Date32Array::from(vec![0, i32::MAX]), column(SqlType::Date).not_null(), "outside the years");
     refuses(
         TimestampMillisecondArray::from(vec![1000, 1001]),
         column(SqlType::DateTime { fsp: 0 }),
