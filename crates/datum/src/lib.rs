@@ -43,7 +43,7 @@ pub use expr::{ArithmeticOp, CompareOp, Expr, Function, IntervalUnit, IsTest};
 pub use json::{Json, JsonArray, JsonObject, JsonRef, JsonScalar};
 pub use overlong::{MAX_SAMPLED_LEN, OVERLONG_CELL, is_overlong};
 pub use partition::{PartitionKey, PartitionScheme, Partitioning, RangeBound, Router};
-pub use schema::{Column, Handle, Index, IndexPart, TableSchema, same_name};
+pub use schema::{Column, Handle, Index, IndexPart, TableIds, TableSchema, same_name};
 pub use sql_type::{IntWidth, SqlType, Storage, StringKind, WireType};
 pub use time::Time;
 pub use value::Value;

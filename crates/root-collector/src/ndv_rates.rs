@@ -25,7 +25,8 @@ pub enum NdvPlan {
 impl Root {
     /// The [`CollectOptions::ndv_rates`] for `targets`, in a table that has `other_rows` besides.
     ///
-    /// Targets that do not know their size are counted first, by a scan that decodes no row.
+    /// Targets that do not know their size are counted first, by a scan that decodes no row. Plain stores
+    /// count every row whatever they are asked, so for them there are no rates.
     pub fn ndv_rates(
         &self,
         plan: &NdvPlan,
@@ -37,6 +38,10 @@ impl Root {
         let (NdvPlan::Progressive(schedule) | NdvPlan::Adaptive(schedule)) = plan else {
             return Ok(Vec::new());
         };
+        if self.shared().transport.is_plain() {
+            self.shared().warn("option `ndv` had no effect: the stores count every row, as TiKV does".into());
+            return Ok(Vec::new());
+        }
         let unsampled = |rate| CollectOptions {
             sampling: Sampling::Rate(0.0),
             ndv_rates: vec![rate; layout.slot_count()],

@@ -1,20 +1,22 @@
 //! Runs the partitions of a table: concurrently, yet handed over in order.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
-use sketches::{SlotSummary, Summary};
+use datum::{TableIds, TableSchema};
+use sketches::Summary;
 use stats_builder::{BuildOptions, Layout, StatsVersion, TableStats};
 use stats_proto::coprocessor::KeyRange;
 use tokio::runtime::{Builder, Runtime};
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 use transport::Transport;
 
+use crate::scan::catalog::Catalog;
 use crate::scan::fan_out::{Shared, Turn};
 use crate::scan::version1::Scans;
-use crate::scan::{request, sampling};
+use crate::scan::sampling;
 use crate::{Builders, CollectOptions, Metrics, RootError, RootOptions};
 
 /// How often a waiting root looks at its cancel switch.
@@ -28,13 +30,28 @@ pub struct Target {
     id: i64,
     name: Option<String>,
     rows: Option<u64>,
+    ids: Option<Arc<TableIds>>,
 }
 
 impl Target {
     /// The table or partition with this physical id. The name of a partition is for messages. The
     /// expected number of `rows` saves work when right, and cannot change the result.
     pub fn new(id: i64, name: Option<&str>, rows: Option<u64>) -> Self {
-        Self { id, name: name.map(Into::into), rows }
+        Self { id, name: name.map(Into::into), rows, ids: None }
+    }
+
+    /// Gives the ids under which the stores hold the columns and indexes, if those are not their offsets plus 1.
+    #[must_use]
+    pub fn with_ids(self, ids: Arc<TableIds>) -> Self {
+        Self { ids: Some(ids), ..self }
+    }
+
+    pub(crate) fn catalog<'a>(&'a self, schema: &'a TableSchema) -> Catalog<'a> {
+        Catalog { schema, ids: self.ids.as_deref() }
+    }
+
+    pub(crate) fn no_region(&self) -> RootError {
+        RootError::Worker { place: self.describe(&self.records()), cause: "no region holds these keys".into() }
     }
 
     pub(crate) fn id(&self) -> i64 {
@@ -81,12 +98,16 @@ impl Root {
         };
         let runtime = runtime.map_err(|error| RootError::Threads(error.to_string()))?;
         let builders = Arc::new(Builders::new(&options)?);
-        let permits = Arc::new(Semaphore::new(options.concurrency));
-        Ok(Self {
-            runtime,
-            builders,
-            shared: Arc::new(Shared { transport, options, permits, metrics: Mutex::default() }),
-        })
+        Ok(Self { runtime, builders, shared: Arc::new(Shared::new(transport, options)) })
+    }
+
+    /// What the stores could not do as asked so far, as sentences for the user.
+    pub fn warnings(&self) -> Vec<String> {
+        self.shared.warnings()
+    }
+
+    pub(crate) fn shared(&self) -> &Shared {
+        &self.shared
     }
 
     /// The work done so far.
@@ -157,17 +178,10 @@ impl Root {
         options: &CollectOptions,
     ) -> impl Fn(Target, Turn) -> std::pin::Pin<Box<dyn Future<Output = Result<Summary, RootError>> + Send>> + use<>
     {
-        let (shared, request, sampling) =
-            (Arc::clone(&self.shared), Arc::new(request::full_sampling(layout, options)), options.sampling);
-        let (slots, sketch_size) = (layout.slot_count(), options.sketch_size);
+        let (shared, job) = (Arc::clone(&self.shared), Arc::new((layout.clone(), options.clone())));
         move |target, turn| {
-            let (shared, request) = (Arc::clone(&shared), Arc::clone(&request));
-            Box::pin(async move {
-                let mut summary = sampling::collect(&shared, &target, &request, sampling, turn).await?;
-                // Rows tell nothing of multi-valued indexes.
-                summary.slots.resize(slots, SlotSummary::new(sketch_size));
-                Ok(summary)
-            })
+            let (shared, job) = (Arc::clone(&shared), Arc::clone(&job));
+            Box::pin(async move { sampling::collect(&shared, &target, &job.0, &job.1, turn).await })
         }
     }
 

@@ -51,6 +51,9 @@ pub struct SlotSummary {
     pub sketch: FmSketch,
     /// Whether the sketch's counts are row counts. TiKV sends hashes without counts.
     pub has_counts: bool,
+    /// About the most by which the sketch may miscount the distinct values, apart from its mask. TiKV
+    /// hashes a value as it is stored, so one value can have two hashes. Only a sketch without counts has any.
+    pub doubtful_values: u64,
     /// The least and greatest value in key encoding, where the worker tracked them.
     pub extremes: Extremes,
     /// The frequent values in key encoding, if all the merged summaries came with them.
@@ -67,6 +70,7 @@ impl SlotSummary {
             total_size: 0,
             sketch: FmSketch::new(sketch_capacity),
             has_counts: true,
+            doubtful_values: 0,
             extremes: Extremes::default(),
             frequent: None,
         }
@@ -85,6 +89,7 @@ impl SlotSummary {
         self.total_size = self.total_size.saturating_add(other.total_size);
         self.sketch.merge(&other.sketch);
         self.has_counts &= other.has_counts;
+        self.doubtful_values = self.doubtful_values.saturating_add(other.doubtful_values);
         self.extremes.merge(&other.extremes);
     }
 

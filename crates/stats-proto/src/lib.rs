@@ -3,6 +3,8 @@
 //! Field numbers are those of tipb and kvproto. New fields may appear in any release, so build
 //! messages with `..Default::default()`.
 
+mod tikv;
+
 pub use bytes::Bytes;
 pub use prost::{DecodeError, Message};
 
@@ -25,6 +27,13 @@ pub mod tistat {
 #[allow(missing_docs)]
 pub mod coprocessor {
     include!(concat!(env!("OUT_DIR"), "/coprocessor.rs"));
+}
+
+/// The placement driver's calls that find regions and stores.
+#[doc(hidden)]
+#[allow(missing_docs)]
+pub mod pd {
+    include!(concat!(env!("OUT_DIR"), "/pd.rs"));
 }
 
 #[cfg(test)]

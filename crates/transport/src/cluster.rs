@@ -1,5 +1,6 @@
 //! Stores in this process, each a pool of threads behind a bounded channel.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::thread::JoinHandle;
@@ -10,8 +11,8 @@ use stats_proto::coprocessor::KeyRange;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 use crate::regions::RegionMap;
-use crate::store::{Refusal, Visit};
-use crate::{Deliver, Exchange, Handler, Latency, Reply, Route, Transport, TransportError};
+use crate::store::Visit;
+use crate::{Deliver, Exchange, Handler, Latency, Placement, Region, Reply, Route, Transport, TransportError};
 
 /// Requests that may wait for each thread: enough that it never idles between two.
 const QUEUE_PER_THREAD: usize = 4;
@@ -26,11 +27,14 @@ pub struct ClusterOptions {
     pub threads_per_store: usize,
     /// The delay of each request.
     pub latency: Latency,
+    /// Whether the stores check peers, epochs and ranges as TiKV does, and answer each region of a batch
+    /// on its own. The handler must then be as [plain](Transport::is_plain) as TiKV's coprocessor.
+    pub plain: bool,
 }
 
 impl Default for ClusterOptions {
     fn default() -> Self {
-        Self { stores: 1, threads_per_store: 1, latency: Latency::default() }
+        Self { stores: 1, threads_per_store: 1, latency: Latency::default(), plain: false }
     }
 }
 
@@ -51,7 +55,7 @@ struct Store {
 /// A [`Transport`] to stores in this process. Dropping it stops them.
 pub struct Cluster {
     regions: Arc<RegionMap>,
-    stores: Vec<Store>,
+    stores: BTreeMap<u64, Store>,
     latency: Latency,
     sent: AtomicU64,
 }
@@ -63,11 +67,33 @@ impl Cluster {
         split_keys: Vec<Vec<u8>>,
         handler: Arc<dyn Handler>,
     ) -> std::io::Result<Self> {
-        let (stores, threads) = (options.stores.max(1) as u64, options.threads_per_store.max(1));
-        let regions = Arc::new(RegionMap::new(split_keys, stores));
+        let stores = options.stores.max(1) as u64;
+        Self::of_map(options, RegionMap::new(split_keys, stores, options.plain), (1..=stores).collect(), handler)
+    }
+
+    /// Starts the stores that hold `regions`, which must cover all keys. Their number in `options` is ignored.
+    pub fn with_regions(
+        options: &ClusterOptions,
+        regions: Vec<Region>,
+        handler: Arc<dyn Handler>,
+    ) -> std::io::Result<Self> {
+        let stores = regions.iter().flat_map(|region| &region.peers).map(|peer| peer.store_id).collect();
+        let map = RegionMap::of(regions, options.plain).ok_or_else(|| {
+            std::io::Error::new(std::io::ErrorKind::InvalidInput, "the regions do not cover each key once")
+        })?;
+        Self::of_map(options, map, stores, handler)
+    }
+
+    fn of_map(
+        options: &ClusterOptions,
+        regions: RegionMap,
+        stores: BTreeSet<u64>,
+        handler: Arc<dyn Handler>,
+    ) -> std::io::Result<Self> {
+        let (regions, threads) = (Arc::new(regions), options.threads_per_store.max(1));
         let mut cluster =
-            Self { regions, stores: Vec::new(), latency: options.latency, sent: AtomicU64::new(0) };
-        for id in 1..=stores {
+            Self { regions, stores: BTreeMap::new(), latency: options.latency, sent: AtomicU64::new(0) };
+        for id in stores {
             let (jobs, queue) = crossbeam_channel::bounded(threads * QUEUE_PER_THREAD);
             let mut store = Store {
                 jobs,
@@ -80,7 +106,7 @@ impl Cluster {
                 let builder = std::thread::Builder::new().name(format!("store-{id}"));
                 store.threads.push(builder.spawn(move || work(id, &queue, &regions, &*handler))?);
             }
-            cluster.stores.push(store);
+            cluster.stores.insert(id, store);
         }
         Ok(cluster)
     }
@@ -95,8 +121,8 @@ fn work(id: u64, queue: &Receiver<Option<Job>>, regions: &RegionMap, handler: &d
         let visit = Visit {
             store: id,
             handler,
-            merges_batches: true,
-            refusal: &|region, epoch, ranges| regions.refusal(id, region, epoch, ranges).map(Refusal::region),
+            is_plain: regions.is_plain,
+            refusal: &|context, ranges| regions.refusal(id, context, ranges),
             is_abandoned: &|| reply.is_closed(),
         };
         let result = visit.serve(request);
@@ -113,7 +139,7 @@ impl Transport for Cluster {
     fn send(&self, store: u64, request: Bytes, mut deliver: Deliver) -> Exchange {
         let queue = self
             .stores
-            .get(store.wrapping_sub(1) as usize)
+            .get(&store)
             .map(|store| (store.jobs.clone(), Arc::clone(&store.places)));
         let delay = self.latency.delay(store, self.sent.fetch_add(1, Ordering::Relaxed));
         let reply = async move {
@@ -128,6 +154,20 @@ impl Transport for Cluster {
             response.await.map_err(|_| unreachable())?
         };
         Box::pin(async move { deliver(reply.await) })
+    }
+
+    fn is_plain(&self) -> bool {
+        self.regions.is_plain
+    }
+}
+
+impl Placement for Cluster {
+    fn stores(&self) -> Vec<u64> {
+        self.stores.keys().copied().collect()
+    }
+
+    fn regions(&self, keys: &KeyRange, limit: usize) -> Vec<Region> {
+        self.regions.overlapping(keys).take(limit).cloned().collect()
     }
 }
 

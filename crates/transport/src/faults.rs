@@ -80,7 +80,7 @@ faults! {
 pub struct Faults {
     rates: BTreeMap<Fault, f64>,
     pub(crate) seed: u64,
-    pub(crate) plain_stores: bool,
+    plain_stores: bool,
     reshapes_indexes: bool,
 }
 
@@ -117,8 +117,8 @@ impl Faults {
         Self { seed, ..self }
     }
 
-    /// Has the stores answer as TiKV's do: each region of a batch on its own, and with no checksum,
-    /// so that [`Fault::Flip`] can go unnoticed.
+    /// Has the stores be as strict and as [plain](crate::Transport::is_plain) as TiKV's. Their replies
+    /// have no checksum, so [`Fault::Flip`] can go unnoticed.
     #[must_use]
     pub fn with_plain_stores(self) -> Self {
         Self { plain_stores: true, ..self }
@@ -134,6 +134,11 @@ impl Faults {
     /// The chance of `fault`.
     pub fn rate(&self, fault: Fault) -> f64 {
         self.rates.get(&fault).copied().unwrap_or(0.0)
+    }
+
+    /// Whether the stores are [plain](Self::with_plain_stores).
+    pub fn has_plain_stores(&self) -> bool {
+        self.plain_stores
     }
 
     /// Whether the regions of index keys may split and merge.

@@ -2,11 +2,10 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use stats_proto::coprocessor::{
-    KeyRange, LockInfo, RegionEpoch, RegionError, Request, Response, StoreBatchTask, StoreBatchTaskResponse,
-};
+use stats_proto::coprocessor::{Context, KeyRange, Request, Response, StoreBatchTask, StoreBatchTaskResponse};
 use stats_proto::{Bytes, Message};
 
+use crate::regions::Refusal;
 use crate::{Reply, TransportError, checksum};
 
 /// The worker inside a store.
@@ -22,28 +21,15 @@ impl<F: Fn(&[u8], &dyn Fn() -> bool) -> Bytes + Send + Sync> Handler for F {
     }
 }
 
-/// Why a store does not scan a region.
-#[derive(Default)]
-pub(crate) struct Refusal {
-    pub(crate) region_error: Option<RegionError>,
-    pub(crate) locked: Option<LockInfo>,
-}
-
-impl Refusal {
-    pub(crate) fn region(error: RegionError) -> Self {
-        Self { region_error: Some(error), locked: None }
-    }
-}
-
-/// Given a region's id, its epoch and the ranges asked of it, says whether they are refused.
-type Gate<'a> = dyn Fn(u64, Option<RegionEpoch>, &[KeyRange]) -> Option<Refusal> + 'a;
+/// Given the region that a request names and the ranges asked of it, says whether they are refused.
+type Gate<'a> = dyn Fn(&Context, &[KeyRange]) -> Option<Refusal> + 'a;
 
 /// One request's stay in a store.
 pub(crate) struct Visit<'a> {
     pub(crate) store: u64,
     pub(crate) handler: &'a dyn Handler,
-    /// Whether one collector may scan all the regions of a batch. TiKV answers each on its own.
-    pub(crate) merges_batches: bool,
+    /// Whether each region of a batch is answered on its own, as in TiKV. If not, one collector may scan all.
+    pub(crate) is_plain: bool,
     pub(crate) refusal: &'a Gate<'a>,
     pub(crate) is_abandoned: &'a dyn Fn() -> bool,
 }
@@ -64,15 +50,18 @@ impl Visit<'_> {
             Err(error) => return failure(&error).encode_to_vec().into(),
         };
         let context = request.context.clone().unwrap_or_default();
-        if let Some(Refusal { region_error, locked }) =
-            (self.refusal)(context.region_id, context.region_epoch, &request.ranges)
-        {
-            return Response { region_error, locked, ..Default::default() }.encode_to_vec().into();
+        let refusal = (self.refusal)(&context, &request.ranges).map(|refusal| {
+            let Refusal { region_error, locked, other_error } = refusal;
+            Bytes::from(Response { region_error, locked, other_error, ..Default::default() }.encode_to_vec())
+        });
+        if let Some(refusal) = refusal.clone().filter(|_| !self.is_plain) {
+            return refusal;
         }
 
         let tasks = std::mem::take(&mut request.tasks);
         let batch_responses = tasks.into_iter().map(|task| self.answer_task(task, &mut request)).collect();
-        let response = self.handler.handle(&request.encode_to_vec(), self.is_abandoned);
+        let response =
+            refusal.unwrap_or_else(|| self.handler.handle(&request.encode_to_vec(), self.is_abandoned));
         // Two encoded messages end to end decode as their union.
         checksum::extend(response, &Response { batch_responses, ..Default::default() }.encode_to_vec())
     }
@@ -80,16 +69,16 @@ impl Visit<'_> {
     /// Where that is allowed, the task's ranges join those of `request`, so that the root gets one reply.
     fn answer_task(&self, task: StoreBatchTask, request: &mut Request) -> StoreBatchTaskResponse {
         let answer = StoreBatchTaskResponse { task_id: task.task_id, ..Default::default() };
-        if let Some(Refusal { region_error, locked }) =
-            (self.refusal)(task.region_id, task.region_epoch, &task.ranges)
-        {
-            return StoreBatchTaskResponse { region_error, locked, ..answer };
+        let (region_id, region_epoch, peer) = (task.region_id, task.region_epoch, task.peer);
+        let context = Context { region_id, region_epoch, peer, ..request.context.clone().unwrap_or_default() };
+        if let Some(Refusal { region_error, locked, other_error }) = (self.refusal)(&context, &task.ranges) {
+            return StoreBatchTaskResponse { region_error, locked, other_error, ..answer };
         }
-        if self.merges_batches && request.allow_batch_task_data_merge {
+        if !self.is_plain && request.allow_batch_task_data_merge {
             request.ranges.extend(task.ranges);
             return StoreBatchTaskResponse { data_merged_into_response: true, ..answer };
         }
-        let alone = Request { ranges: task.ranges, ..request.clone() }.encode_to_vec();
+        let alone = Request { context: Some(context), ranges: task.ranges, ..request.clone() }.encode_to_vec();
         let Response { data, region_error, locked, other_error, .. } =
             Response::decode(self.handler.handle(&alone, self.is_abandoned))
                 .unwrap_or_else(|error| failure(&error));

@@ -2,7 +2,7 @@
 
 use crate::{Expr, SqlType, Value};
 
-/// A column. Its id in row encodings is its offset in the table plus one.
+/// A column. Its id in row encodings is its offset plus one, unless [`TableIds`](super::TableIds) differ.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Column {
     pub(super) name: String,

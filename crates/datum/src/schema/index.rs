@@ -44,7 +44,7 @@ impl IndexPart {
     }
 }
 
-/// An index. Its id in keys is its offset among the table's indexes plus one.
+/// An index. Its id in keys is its offset plus one, unless [`TableIds`](super::TableIds) differ.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Index {
     pub(super) name: String,

@@ -3,12 +3,14 @@
 //! Every step of building one is checked, so code that reads a schema can trust its offsets.
 
 mod column;
+mod ids;
 mod index;
 mod sql;
 
 use std::collections::HashMap;
 
 pub use column::Column;
+pub use ids::TableIds;
 pub use index::{Index, IndexPart};
 
 use crate::{DatumError, Expr, Partitioning, Result, SqlType, StringKind};

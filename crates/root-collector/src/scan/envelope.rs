@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use stats_proto::coprocessor::{
-    Context, IsolationLevel, LockInfo, Peer, Priority, RegionError, Request, Response, StoreBatchTask,
+    Context, IsolationLevel, KeyRange, LockInfo, Peer, Priority, RegionError, Request, Response, StoreBatchTask,
 };
 use stats_proto::{Bytes, Message, REQUEST_TYPE_ANALYZE};
-use transport::{Reply, Route, TransportError, checksum};
+use transport::{Reply, Route, checksum};
 
 use crate::scan::retry::{Failure, Kind};
 
@@ -17,13 +17,14 @@ pub(crate) struct Part<'a> {
 }
 
 /// As TiDB sends it: low priority, past the block cache, reading the latest committed rows.
-pub(crate) fn request(routes: &[Route], data: Bytes) -> Request {
-    let peer = |route: &Route| Some(Peer { id: route.region, store_id: route.store });
+pub(crate) fn request(routes: &[Route], data: Bytes, has_integer_handles: bool) -> Request {
+    let peer = |route: &Route| Some(Peer { id: route.peer, store_id: route.store });
+    let ranges = |route: &Route| vec![if has_integer_handles { unlike_a_point(&route.range) } else { route.range.clone() }];
     let task = |(task_id, route): (u64, &Route)| StoreBatchTask {
         region_id: route.region,
         region_epoch: Some(route.epoch),
         peer: peer(route),
-        ranges: vec![route.range.clone()],
+        ranges: ranges(route),
         task_id,
     };
     let context = Context {
@@ -39,11 +40,22 @@ pub(crate) fn request(routes: &[Route], data: Bytes) -> Request {
         context: Some(context),
         tp: REQUEST_TYPE_ANALYZE,
         data,
-        ranges: vec![routes[0].range.clone()],
+        ranges: ranges(&routes[0]),
         start_ts: u64::MAX,
         tasks: (1..).zip(&routes[1..]).map(task).collect(),
         allow_batch_task_data_merge: routes.len() > 1,
     }
+}
+
+/// The same rows as `range`, in a form that TiKV does not take for a single key.
+///
+/// It would so read `t{id}_r` to `t{id}_s`, and find no row. A start that is shorter than a record key is no
+/// row's key, so a zero byte after it leaves out nothing.
+fn unlike_a_point(range: &KeyRange) -> KeyRange {
+    if range.is_point() && range.start.len() < datum::key::record_key(0, 0).len() {
+        return KeyRange { start: [&range.start[..], &[0]].concat().into(), end: range.end.clone() };
+    }
+    range.clone()
 }
 
 /// Takes the reply to a [`request`] for `routes` apart. Each route is in exactly one part.
@@ -75,10 +87,7 @@ pub(crate) fn parts(routes: &[Route], reply: Reply) -> Vec<Part<'_>> {
 }
 
 fn decode(reply: Reply) -> Result<Response, Failure> {
-    let response = reply.map_err(|error| match error {
-        TransportError::Panicked { .. } => Failure::new(Kind::Panic, error),
-        _ => Failure::new(Kind::Passing, error),
-    })?;
+    let response = reply?;
     if !checksum::is_intact(&response) {
         return Err(Failure::new(Kind::Damaged, "the response does not match its checksum"));
     }
@@ -93,8 +102,10 @@ fn outcome(
 ) -> Result<Bytes, Failure> {
     match (region_error, locked) {
         (Some(error), _) => {
-            let wait = error.server_is_busy.map_or(0, |busy| busy.backoff_ms);
-            Err(Failure::new(Kind::Passing, error.message).not_before(wait))
+            let busy = error.server_is_busy.unwrap_or_default();
+            // TiKV leaves the message of some errors empty.
+            let cause = [error.message.as_str(), &busy.reason].into_iter().find(|text| !text.is_empty());
+            Err(Failure::new(Kind::Passing, cause.unwrap_or("a region error")).not_before(busy.backoff_ms))
         }
         (_, Some(lock)) => {
             Err(Failure::new(Kind::Passing, format!("a key is locked by transaction {}", lock.lock_version)))

@@ -6,7 +6,7 @@
 //!
 //! Invariant: each key that is not merged is in the queue, in an awaited request, or in a backoff.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -19,25 +19,37 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio::task::JoinSet;
 use transport::{Reply, Route, Transport};
 
+use crate::scan::batches;
 use crate::scan::envelope::{self, Part};
 use crate::scan::ledger::Ledger;
 use crate::scan::retry::{Failure, Kind, Spent};
 use crate::{Metrics, RootError, RootOptions, Target};
-
-/// A reply costs about as much as counting 100,000 rows, and progressive NDV counts as few as one in a
-/// hundred. So regions are batched up to this many rows.
-const ROWS_PER_BATCH: u64 = 16_000_000;
 
 /// What all partitions of a run share.
 pub(crate) struct Shared {
     pub(crate) transport: Arc<dyn Transport>,
     pub(crate) options: RootOptions,
     /// One permit per request. It is held until the reply is merged, which bounds memory too.
-    pub(crate) permits: Arc<Semaphore>,
-    pub(crate) metrics: Mutex<Metrics>,
+    permits: Arc<Semaphore>,
+    metrics: Mutex<Metrics>,
+    warnings: Mutex<BTreeSet<String>>,
 }
 
 impl Shared {
+    pub(crate) fn new(transport: Arc<dyn Transport>, options: RootOptions) -> Self {
+        let permits = Arc::new(Semaphore::new(options.concurrency));
+        Self { transport, options, permits, metrics: Mutex::default(), warnings: Mutex::default() }
+    }
+
+    /// Tells the user of something that was not done as asked. Each text is kept once.
+    pub(crate) fn warn(&self, warning: String) {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).insert(warning);
+    }
+
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
+    }
+
     pub(crate) fn record<T>(&self, update: impl FnOnce(&mut Metrics) -> T) -> T {
         update(&mut self.metrics.lock().unwrap_or_else(PoisonError::into_inner))
     }
@@ -48,11 +60,18 @@ pub(crate) trait Gather: Send {
     /// Whether one reply may cover several regions that are not neighbours.
     const BATCHES: bool;
 
-    /// The encoded `AnalyzeReq` to send next.
-    fn request(&self) -> Bytes;
+    /// Whether the scan is over rows whose record keys hold an integer.
+    fn has_integer_handles(&self) -> bool;
 
-    /// Merges the reply for the keys from `start`. On an error nothing may have changed.
-    fn merge(&mut self, start: &Bytes, data: Bytes) -> Result<(), WorkerError>;
+    /// Called before the first request, with the number of regions that will be asked.
+    fn start(&mut self, _regions: usize) {}
+
+    /// The encoded `AnalyzeReq` to send next, to the regions of which the first has `keys`.
+    fn request(&self, keys: &KeyRange) -> Bytes;
+
+    /// Merges the reply to `asked`, from the regions of which the first has `keys`. On an error nothing may
+    /// have changed.
+    fn merge(&mut self, keys: &KeyRange, asked: &Bytes, data: Bytes) -> Result<(), WorkerError>;
 }
 
 /// Held by the partition whose turn it is to send. Dropping it lets the next one start, so that few
@@ -63,6 +82,14 @@ pub(crate) type Turn = Option<oneshot::Sender<()>>;
 struct Task {
     routes: Vec<Route>,
     spent: Spent,
+    /// The `AnalyzeReq`, once it has been sent.
+    asked: Bytes,
+}
+
+impl Task {
+    fn new(routes: Vec<Route>, spent: Spent) -> Self {
+        Self { routes, spent, asked: Bytes::new() }
+    }
 }
 
 /// What happens to a scan. Requests go by their number.
@@ -89,11 +116,12 @@ struct Scan<'a, G> {
     events: UnboundedSender<Event>,
 }
 
-/// Feeds `gather` one reply for each part of `range`.
+/// Feeds `gather` one reply for each part of `ranges`, which do not overlap. No reply spans two of them
+/// unless stores merge batches.
 pub(crate) async fn fan_out<G: Gather>(
     shared: &Shared,
     target: &Target,
-    range: KeyRange,
+    ranges: &[KeyRange],
     gather: &mut G,
     mut turn: Turn,
 ) -> Result<(), RootError> {
@@ -109,19 +137,23 @@ pub(crate) async fn fan_out<G: Gather>(
         running: JoinSet::new(),
         events,
     };
-    let routes = scan.locate(&range, Spent::default())?;
-    let longest = match target.rows() {
-        Some(rows) if G::BATCHES && shared.options.batching => {
-            ROWS_PER_BATCH.saturating_mul(routes.len() as u64) / rows.max(1)
+    let mut routes = Vec::new();
+    for range in ranges {
+        routes.extend(scan.locate(range, Spent::default()).await?);
+    }
+    scan.gather.start(routes.len().max(1));
+    let batches = batches::plan(shared, target, routes, G::BATCHES).into_iter();
+    scan.queue = batches.map(|routes| Task::new(routes, Spent::default())).collect();
+    let mut open = ranges.iter().peekable();
+    loop {
+        while open.next_if(|range| scan.ledger.covers(range)).is_some() {}
+        if open.peek().is_none() {
+            return Ok(());
         }
-        _ => 1,
-    };
-    scan.queue = batches(routes, longest as usize, shared.options.concurrency);
-    while !scan.ledger.covers(&range) {
         tokio::select! {
             // Replies first: they raise the cut-offs that the next request carries.
             biased;
-            Some(event) = inbox.recv() => scan.handle(event)?,
+            Some(event) = inbox.recv() => scan.handle(event).await?,
             Some(joined) = scan.running.join_next() => joined.map_err(|error| RootError::Threads(error.to_string()))?,
             Ok(permit) = Arc::clone(&shared.permits).acquire_owned(), if !scan.queue.is_empty() => scan.send(permit),
         }
@@ -129,31 +161,16 @@ pub(crate) async fn fan_out<G: Gather>(
             drop(turn.take());
         }
     }
-    Ok(())
-}
-
-/// Groups the routes of each store into tasks of up to `longest`. Each takes one request's share of what
-/// is left, so there are few replies, and yet the last tasks are short and no thread waits long for them
-/// (guided self-scheduling: Polychronopoulos and Kuck, 1987).
-fn batches(routes: Vec<Route>, longest: usize, concurrency: usize) -> VecDeque<Task> {
-    let (mut left, mut by_store) = (routes.len(), BTreeMap::<u64, VecDeque<Route>>::new());
-    routes.into_iter().for_each(|route| by_store.entry(route.store).or_default().push_back(route));
-    let mut tasks = VecDeque::new();
-    while left > 0 {
-        by_store.retain(|_, routes| {
-            let len = left.div_ceil(concurrency).min(longest).clamp(1, routes.len());
-            tasks.push_back(Task { routes: routes.drain(..len).collect(), spent: Spent::default() });
-            left -= len;
-            !routes.is_empty()
-        });
-    }
-    tasks
 }
 
 impl<G: Gather> Scan<'_, G> {
-    /// The routes to `range`. If they do not cover it exactly there are none, and it is tried later.
-    fn locate(&mut self, range: &KeyRange, spent: Spent) -> Result<Vec<Route>, RootError> {
-        let routes = self.shared.transport.locate(range);
+    /// The routes to `range`. If they cannot be found, or do not cover it exactly, there are none, and it is
+    /// tried later.
+    async fn locate(&mut self, range: &KeyRange, spent: Spent) -> Result<Vec<Route>, RootError> {
+        let routes = match self.shared.transport.look_up(range).await {
+            Ok(routes) => routes,
+            Err(error) => return self.back_off(vec![(range, error.into())], spent, None).map(|()| Vec::new()),
+        };
         let follow = |reached, route: &'_ Route| {
             (reached == route.range.start && route.range.start < route.range.end)
                 .then(|| route.range.end.clone())
@@ -168,8 +185,10 @@ impl<G: Gather> Scan<'_, G> {
 
     fn send(&mut self, permit: OwnedSemaphorePermit) {
         // A late reply may have made a retry needless.
-        let Some(task) = self.queue.pop_front().filter(|task| !self.is_done(task)) else { return };
-        let request = Bytes::from(envelope::request(&task.routes, self.gather.request()).encode_to_vec());
+        let Some(mut task) = self.queue.pop_front().filter(|task| !self.is_done(task)) else { return };
+        task.asked = self.gather.request(&task.routes[0].range);
+        let request = envelope::request(&task.routes, task.asked.clone(), self.gather.has_integer_handles());
+        let request = Bytes::from(request.encode_to_vec());
         self.shared.record(|metrics| {
             metrics.requests += 1;
             metrics.bytes_sent += request.len() as u64;
@@ -200,7 +219,7 @@ impl<G: Gather> Scan<'_, G> {
         });
     }
 
-    fn handle(&mut self, event: Event) -> Result<(), RootError> {
+    async fn handle(&mut self, event: Event) -> Result<(), RootError> {
         self.shared.options.cancel.check()?;
         match event {
             Event::Replied(number, task, reply) => self.receive(number, &task, reply),
@@ -212,8 +231,8 @@ impl<G: Gather> Scan<'_, G> {
             Event::Ended(number, task) => self.stop_waiting(number, &task, "hung up without a reply"),
             Event::Due(ranges) => {
                 for (range, spent) in ranges {
-                    for route in self.locate(&range, spent)?.into_iter().rev() {
-                        self.queue.push_front(Task { routes: vec![route], spent });
+                    for route in self.locate(&range, spent).await?.into_iter().rev() {
+                        self.queue.push_front(Task::new(vec![route], spent));
                     }
                 }
                 Ok(())
@@ -235,7 +254,7 @@ impl<G: Gather> Scan<'_, G> {
         let is_needed = permit.is_some() && !self.is_done(task);
         let (mut merged, mut failed) = (0, Vec::new());
         for Part { routes, data } in envelope::parts(&task.routes, reply) {
-            match data.and_then(|data| self.merge(&routes, data)) {
+            match data.and_then(|data| self.merge(&routes, &task.asked, data)) {
                 Ok(()) => merged += routes.len() as u64,
                 Err(failure) => failed.extend(routes.iter().map(|route| (&route.range, failure.clone()))),
             }
@@ -252,13 +271,13 @@ impl<G: Gather> Scan<'_, G> {
         if is_needed { self.back_off(failed, task.spent, permit) } else { Ok(()) }
     }
 
-    fn merge(&mut self, routes: &[&Route], data: Bytes) -> Result<(), Failure> {
+    fn merge(&mut self, routes: &[&Route], asked: &Bytes, data: Bytes) -> Result<(), Failure> {
         let is_repeat = routes.iter().any(|route| self.ledger.overlaps(&route.range));
         if is_repeat && self.shared.options.retry.suppress_duplicates {
             return Err(Failure::new(Kind::Passing, "the reply covers keys that were counted already"));
         }
         self.gather
-            .merge(&routes[0].range.start, data)
+            .merge(&routes[0].range, asked, data)
             .map_err(|error| Failure::new(Kind::Invalid, error))?;
         routes.iter().for_each(|route| self.ledger.insert(&route.range));
         Ok(())
@@ -280,7 +299,7 @@ impl<G: Gather> Scan<'_, G> {
                     let (place, cause) = (self.target.describe(&range), failure.cause);
                     return Err(match failure.kind {
                         Kind::Lasting if options.workers_name_places => RootError::Worker { place, cause },
-                        Kind::Lasting => RootError::Refused { place, cause },
+                        Kind::Lasting | Kind::Unusable => RootError::Refused { place, cause },
                         _ => RootError::Exhausted { place, tries: spent.tries, cause },
                     });
                 };

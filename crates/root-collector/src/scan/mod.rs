@@ -1,8 +1,11 @@
 //! Asks the regions of one table or partition, and merges their replies: each key exactly once.
 
+mod batches;
+pub(crate) mod catalog;
 mod envelope;
 pub(crate) mod fan_out;
 mod ledger;
+mod plain;
 pub(crate) mod request;
 pub(crate) mod retry;
 pub(crate) mod sampling;

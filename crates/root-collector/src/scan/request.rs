@@ -1,25 +1,22 @@
 //! A table's layout as the columns and groups of a request.
 
-use datum::{Handle, SqlType, TableSchema};
-use region_worker::{ColumnSpec, ROW_ID_COLUMN, column_info};
+use region_worker::WorkerError;
 use sketches::{WEIGHT_LIMIT, cutoff_for_rate};
 use stats_builder::Layout;
-use stats_proto::tipb::{AnalyzeColumnGroup, AnalyzeColumnsReq, ColumnInfo};
+use stats_proto::tipb::{AnalyzeColumnGroup, AnalyzeColumnsReq, AnalyzeReq, AnalyzeType};
 use stats_proto::tistat::FrequentRequest;
+use stats_proto::{Bytes, Message};
 
+use crate::scan::catalog::{Catalog, row_id_column};
 use crate::{CollectOptions, FrequentColumn, Sampling};
 
 /// TiDB's prefix length for a whole value.
 const NO_PREFIX: i64 = -1;
 
 /// The `TypeFullSampling` request for `layout`, before anything is pushed down.
-pub(crate) fn full_sampling(layout: &Layout, options: &CollectOptions) -> AnalyzeColumnsReq {
-    let schema = layout.schema();
-    let mut columns_info: Vec<_> =
-        layout.scanned_columns().iter().map(|&offset| column(schema, offset)).collect();
-    if layout.has_row_id() {
-        columns_info.push(handle_column(ColumnSpec::new(ROW_ID_COLUMN, SqlType::BIGINT)));
-    }
+pub(crate) fn full_sampling(catalog: Catalog<'_>, layout: &Layout, options: &CollectOptions) -> AnalyzeColumnsReq {
+    let (schema, mut request) = (layout.schema(), catalog.request(layout.scanned_columns()));
+    request.columns_info.extend(layout.has_row_id().then(row_id_column));
     let group = |&index: &usize| {
         let parts = schema.indexes()[index].parts().iter();
         AnalyzeColumnGroup {
@@ -41,12 +38,10 @@ pub(crate) fn full_sampling(layout: &Layout, options: &CollectOptions) -> Analyz
         sample_size: Some(options.sampling.limit().unwrap_or(0) as i64),
         sample_rate: if let Sampling::Rate(rate) = options.sampling { Some(rate) } else { None },
         sketch_size: Some(options.sketch_size as i64),
-        columns_info,
-        primary_column_ids: clustered_key(schema),
         column_groups: layout.groups().iter().map(group).collect(),
         version: Some(2),
         sampling: Some(extension),
-        ..Default::default()
+        ..request
     }
 }
 
@@ -73,27 +68,13 @@ fn frequent(layout: &Layout, options: &CollectOptions) -> Vec<FrequentRequest> {
     requests
 }
 
-/// The column at `offset` of `schema`.
-pub(crate) fn column(schema: &TableSchema, offset: usize) -> ColumnInfo {
-    let column = &schema.columns()[offset];
-    let mut spec = ColumnSpec::new(offset as i64 + 1, column.sql_type().clone());
-    if matches!(schema.handle(), Handle::Int(handle) if handle == offset) {
-        return handle_column(spec);
-    }
-    // Only rows from before the column existed lack it, and which default they had is not in the schema.
-    spec.nullable = column.is_nullable();
-    column_info(&spec)
+/// The encoded `AnalyzeReq` of a scan over rows.
+pub(crate) fn over_rows(tp: AnalyzeType, request: AnalyzeColumnsReq) -> Bytes {
+    AnalyzeReq { tp: Some(tp.into()), col_req: Some(request), ..Default::default() }.encode_to_vec().into()
 }
 
-/// The ids of the columns in a record key that is not an integer.
-pub(crate) fn clustered_key(schema: &TableSchema) -> Vec<i64> {
-    match schema.handle() {
-        Handle::Common(index) => index.parts().iter().map(|part| part.column() as i64 + 1).collect(),
-        _ => Vec::new(),
-    }
-}
-
-fn handle_column(mut spec: ColumnSpec) -> ColumnInfo {
-    (spec.is_handle, spec.nullable) = (true, false);
-    column_info(&spec)
+/// Undoes [`over_rows`].
+pub(crate) fn columns_of(request: &Bytes) -> Result<AnalyzeColumnsReq, WorkerError> {
+    let request = AnalyzeReq::decode(request.clone()).map_err(|error| WorkerError::Request(error.to_string()))?;
+    Ok(request.col_req.unwrap_or_default())
 }

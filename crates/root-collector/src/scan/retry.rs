@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use transport::TransportError;
+
 const FIRST_BACKOFF: Duration = Duration::from_millis(2);
 const MAX_BACKOFF: Duration = Duration::from_secs(1);
 /// A busy store may ask for a longer wait than ours, but not for one that looks like a hang.
@@ -32,7 +34,7 @@ impl Default for RetryPolicy {
 impl RetryPolicy {
     /// The wait before the next try, if there is to be one. `spent` includes `failure`.
     pub(crate) fn backoff(&self, spent: Spent, failure: &Failure) -> Option<Duration> {
-        let is_hopeless = failure.kind == Kind::Lasting
+        let is_hopeless = matches!(failure.kind, Kind::Lasting | Kind::Unusable)
             || spent.tries >= self.max_tries
             || spent.worker_failures >= MAX_WORKER_FAILURES;
         let doubled = FIRST_BACKOFF.saturating_mul(2u32.saturating_pow(spent.tries - 1));
@@ -65,6 +67,8 @@ pub(crate) enum Kind {
     Panic,
     /// The worker says that another try would not help.
     Lasting,
+    /// The transport says so.
+    Unusable,
 }
 
 /// Why some keys were not merged.
@@ -87,6 +91,17 @@ impl Failure {
 
     pub(crate) fn is_bad_reply(&self) -> bool {
         matches!(self.kind, Kind::Damaged | Kind::Invalid)
+    }
+}
+
+impl From<TransportError> for Failure {
+    fn from(error: TransportError) -> Self {
+        let kind = match error {
+            TransportError::Panicked { .. } => Kind::Panic,
+            TransportError::Lasting(_) => Kind::Unusable,
+            _ => Kind::Passing,
+        };
+        Self::new(kind, error)
     }
 }
 

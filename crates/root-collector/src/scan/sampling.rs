@@ -1,15 +1,39 @@
 //! Collects one partition with `TypeFullSampling`, telling workers what it no longer needs.
 
 use region_worker::{WorkerError, read_sampling_reply};
-use sketches::{RowSample, Summary};
-use stats_proto::tipb::{AnalyzeColumnsReq, AnalyzeReq, AnalyzeType};
-use stats_proto::{Bytes, Message};
+use sketches::{RowSample, SlotSummary, Summary};
+use stats_builder::Layout;
+use stats_proto::Bytes;
+use stats_proto::coprocessor::KeyRange;
+use stats_proto::tipb::{AnalyzeColumnsReq, AnalyzeType};
 
 use crate::scan::fan_out::{Gather, Shared, Turn, fan_out};
-use crate::{RootError, Sampling, Target};
+use crate::scan::{plain, request};
+use crate::{CollectOptions, RootError, Sampling, Target};
 
 /// The summary of all rows of `target`.
 pub(crate) async fn collect(
+    shared: &Shared,
+    target: &Target,
+    layout: &Layout,
+    options: &CollectOptions,
+    turn: Turn,
+) -> Result<Summary, RootError> {
+    let catalog = target.catalog(layout.schema());
+    if shared.transport.is_plain() || !layout.scanned_columns().iter().all(|&offset| catalog.has_column(offset)) {
+        return plain::collect(shared, target, layout, options, turn).await;
+    }
+    let request = request::full_sampling(catalog, layout, options);
+    let mut summary = scan(shared, target, &request, options.sampling, turn).await?;
+    if options.compact && summary.slots.iter().any(plain::lacks_counts) {
+        plain::distrust(shared, &mut summary, layout);
+    }
+    // Rows tell nothing of multi-valued indexes.
+    summary.slots.resize(layout.slot_count(), SlotSummary::new(options.sketch_size));
+    Ok(summary)
+}
+
+async fn scan(
     shared: &Shared,
     target: &Target,
     request: &AnalyzeColumnsReq,
@@ -21,12 +45,8 @@ pub(crate) async fn collect(
     let mut guess = target.rows().filter(|_| shared.options.pushdown).map_or(0, |rows| sampling.cutoff(rows));
     loop {
         let mut partition = Partition { shared, target, request, sampling, guess, merged: None };
-        fan_out(shared, target, target.records(), &mut partition, turn.take()).await?;
-        let place = || target.describe(&target.records());
-        let mut summary = partition.merged.ok_or_else(|| RootError::Worker {
-            place: place(),
-            cause: "no region holds these keys".into(),
-        })?;
+        fan_out(shared, target, &[target.records()], &mut partition, turn.take()).await?;
+        let mut summary = partition.merged.ok_or_else(|| target.no_region())?;
         summary.sample.trim();
         let needed = sampling.cutoff(summary.rows);
         let is_complete = match sampling {
@@ -55,7 +75,11 @@ struct Partition<'a> {
 impl Gather for Partition<'_> {
     const BATCHES: bool = true;
 
-    fn request(&self) -> Bytes {
+    fn has_integer_handles(&self) -> bool {
+        self.request.primary_column_ids.is_empty()
+    }
+
+    fn request(&self, _: &KeyRange) -> Bytes {
         let mut request = self.request.clone();
         if let Some(extension) = request.sampling.as_mut().filter(|_| self.shared.options.pushdown) {
             extension.weight_cutoff =
@@ -63,11 +87,10 @@ impl Gather for Partition<'_> {
             extension.sketch_masks =
                 self.merged.iter().flat_map(|merged| &merged.slots).map(|slot| slot.sketch.mask()).collect();
         }
-        let tp = Some(AnalyzeType::TypeFullSampling.into());
-        AnalyzeReq { tp, col_req: Some(request), ..Default::default() }.encode_to_vec().into()
+        request::over_rows(AnalyzeType::TypeFullSampling, request)
     }
 
-    fn merge(&mut self, _: &Bytes, data: Bytes) -> Result<(), WorkerError> {
+    fn merge(&mut self, _: &KeyRange, _: &Bytes, data: Bytes) -> Result<(), WorkerError> {
         let mut reply = read_sampling_reply(data, self.request, self.target.id())?;
         let (rows, sampled) = (reply.rows, reply.sample.len() as u64);
         match &mut self.merged {

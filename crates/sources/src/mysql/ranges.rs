@@ -109,7 +109,8 @@ impl KeyedPartition<'_> {
     /// The bound in a split key, or `None` for a key before or after all rows.
     fn bound(&self, split: &[u8]) -> Result<Option<Bound>, SourceError> {
         let prefix = key::record_prefix(self.id);
-        let Some(handle) = split.strip_prefix(&prefix).filter(|handle| !handle.is_empty()) else {
+        // A root may put a zero byte after the bare prefix.
+        let Some(handle) = split.strip_prefix(&prefix).filter(|handle| handle.len() > 1) else {
             return Ok(None);
         };
         let mut rest = handle.get(size_of::<i64>()..).unwrap_or_default();

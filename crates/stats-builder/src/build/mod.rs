@@ -62,6 +62,9 @@ pub fn build_item(
     let slot = layout.slot(item).and_then(|slot| summary.slots.get(slot)).ok_or(BuildError::Shape)?;
     let keys = keys::of_item(&summary.sample, layout, item)?;
     let mut runs = Runs::of(&keys);
+    let stand_in =
+        ndv::is_uncounted(slot, summary).then(|| ndv::slot_of_sample(&runs, summary.sample.len() as u64));
+    let slot = stand_in.as_ref().unwrap_or(slot);
 
     let mut stats = ItemStats::default();
     if matches!(item, Item::Column(_)) {
@@ -83,8 +86,10 @@ pub fn build_item(
         rows = runs.sampled;
         stats.ndv = Ndv::exact(runs.len() as u64, summary.rows);
     } else {
-        let trust_unique =
-            options.formulas == Formulas::Counted && item.is_unique(schema) && !runs.has_repeats();
+        let trust_unique = options.formulas == Formulas::Counted
+            && stand_in.is_none()
+            && ndv::is_unique(schema, item, slot)
+            && !runs.has_repeats();
         stats.ndv = ndv::estimate(slot, summary.rows, rows, runs.len() as u64, trust_unique);
     }
     stats.nulls = summary.rows.saturating_sub(rows);
@@ -112,7 +117,7 @@ pub fn build_item(
 
 /// The number of distinct values that the sketches of `summary` give for `item`, if it has a slot.
 pub fn ndv_of(summary: &Summary, layout: &Layout, item: Item, options: &BuildOptions) -> Option<Ndv> {
-    let slot = summary.slots.get(layout.slot(item)?)?;
+    let slot = summary.slots.get(layout.slot(item)?).filter(|slot| !ndv::is_uncounted(slot, summary))?;
     let entries = if layout.multi_valued().contains(&item) { slot.counted_rows } else { summary.rows };
     let rows = entries.saturating_sub(slot.scaled(slot.nulls, entries));
     // Only counts can show that a file breaks its schema's promise.

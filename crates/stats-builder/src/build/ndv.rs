@@ -1,9 +1,37 @@
 //! The number of distinct values that a slot stands for.
 
-use sketches::SlotSummary;
+use datum::TableSchema;
 use sketches::ndv::{Estimator, FrequencyProfile};
+use sketches::{SlotSummary, Summary, hash64};
 
-use crate::{Ndv, NdvMethod};
+use super::Runs;
+use crate::{Item, Ndv, NdvMethod};
+
+/// Whether the stores could not count `slot`. TiKV cannot for a virtual column, for example.
+pub(super) fn is_uncounted(slot: &SlotSummary, summary: &Summary) -> bool {
+    !slot.has_counts && slot.counted_rows == 0 && summary.rows > 0
+}
+
+/// Stands in for an uncounted slot: what the `sampled_rows` show, of which `runs` has the values.
+pub(super) fn slot_of_sample(runs: &Runs, sampled_rows: u64) -> SlotSummary {
+    let mut slot = SlotSummary::new(runs.len());
+    for (key, &count) in runs.keys.iter().zip(&runs.counts) {
+        slot.sketch.insert(hash64(key), count.into());
+        slot.total_size += (key.len() as u64 - 1) * u64::from(count);
+    }
+    (slot.counted_rows, slot.nulls, slot.has_counts) = (sampled_rows, sampled_rows - runs.sampled, false);
+    slot
+}
+
+/// Whether every value of `item` may be taken to occur once, unless `slot` shows a repeat.
+///
+/// A unique index of several columns repeats the keys that hold a NULL, and only counts can show that.
+pub(super) fn is_unique(schema: &TableSchema, item: Item, slot: &SlotSummary) -> bool {
+    let Item::Index(offset) = item else { return item.is_unique(schema) };
+    let parts = schema.indexes()[offset].parts();
+    let may_repeat = parts.len() > 1 && parts.iter().any(|part| schema.columns()[part.column()].is_nullable());
+    item.is_unique(schema) && (slot.has_counts || !may_repeat)
+}
 
 /// `present` of the `rows` have a value, and `seen` distinct ones are known for certain.
 pub(crate) fn estimate(slot: &SlotSummary, rows: u64, present: u64, seen: u64, declared_unique: bool) -> Ndv {
@@ -25,8 +53,11 @@ pub(crate) fn estimate(slot: &SlotSummary, rows: u64, present: u64, seen: u64, d
     if declared_unique && sketch.counts().all(|count| count == 1) {
         return ndv(NdvMethod::Unique, [present; 3]);
     }
+    // At worst every value is held under two hashes.
+    let least = |figure: u64| figure - slot.doubtful_values.min(figure / 2);
     if !is_sampled && sketch.mask() == 0 {
-        return ndv(NdvMethod::Exact, [sketch.ndv(); 3]);
+        let method = if slot.doubtful_values == 0 { NdvMethod::Exact } else { NdvMethod::Sketch };
+        return ndv(method, [sketch.ndv(), least(sketch.ndv()), sketch.ndv()]);
     }
     let profile = FrequencyProfile::new(sketch.counts())
         .with_row_rate(rate)
@@ -39,6 +70,6 @@ pub(crate) fn estimate(slot: &SlotSummary, rows: u64, present: u64, seen: u64, d
     // The sketch's own figure is the one that TiDB reports.
     ndv(
         NdvMethod::Sketch,
-        [sketch.ndv(), estimate.low().min(sketch.ndv()), estimate.high().max(sketch.ndv())],
+        [sketch.ndv(), least(estimate.low().min(sketch.ndv())), estimate.high().max(sketch.ndv())],
     )
 }

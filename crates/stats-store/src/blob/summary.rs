@@ -5,6 +5,9 @@ use sketches::{RowSample, SlotSummary, Summary};
 use super::primitives::{Put, Reader};
 use super::{Damage, Decoded};
 
+/// Stands in the place of the flag `has_counts` for a sketch without counts, and its doubtful values follow.
+const DOUBTFUL: u8 = 2;
+
 pub(crate) fn encode_counters(summary: &Summary) -> Vec<u8> {
     let mut out = Vec::new();
     out.number(summary.rows);
@@ -13,7 +16,13 @@ pub(crate) fn encode_counters(summary: &Summary) -> Vec<u8> {
         for number in [slot.ndv_cutoff, slot.counted_rows, slot.nulls, slot.total_size] {
             out.number(number);
         }
-        out.flag(slot.has_counts);
+        match slot.doubtful_values {
+            0 => out.flag(slot.has_counts),
+            doubtful => {
+                out.push(DOUBTFUL);
+                out.number(doubtful);
+            }
+        }
         out.extremes(&slot.extremes);
         out.size(slot.sketch.capacity());
     }
@@ -33,9 +42,11 @@ pub(crate) fn decode_counters(bytes: &[u8]) -> Decoded<Summary> {
 
 fn read_slot(reader: &mut Reader<'_>) -> Decoded<SlotSummary> {
     let numbers = (reader.number()?, reader.number()?, reader.number()?, reader.number()?);
-    let (has_counts, extremes) = (reader.flag()?, reader.extremes()?);
+    let kind = reader.choice(&[0, 1, DOUBTFUL])?;
+    let doubtful_values = if kind == DOUBTFUL { reader.number()? } else { 0 };
+    let extremes = reader.extremes()?;
     let mut slot = SlotSummary::new(reader.size()?);
     (slot.ndv_cutoff, slot.counted_rows, slot.nulls, slot.total_size) = numbers;
-    (slot.has_counts, slot.extremes) = (has_counts, extremes);
+    (slot.has_counts, slot.doubtful_values, slot.extremes) = (kind == 1, doubtful_values, extremes);
     Ok(slot)
 }

@@ -11,9 +11,10 @@ use stats_proto::Bytes;
 use stats_proto::coprocessor::KeyRange;
 use tokio::time::sleep;
 
+use crate::regions::RegionMap;
 use crate::store::Visit;
 use crate::{
-    ClusterOptions, Deliver, Exchange, Fault, FaultLog, Faults, Handler, Latency, Reply, Route, Transport,
+    ClusterOptions, Deliver, Exchange, Fault, FaultLog, Faults, Handler, Latency, Placement, Region, Reply, Route, Transport,
     TransportError, checksum,
 };
 use world::World;
@@ -32,6 +33,7 @@ struct Inner {
     latency: Latency,
     plain_stores: bool,
     timeout: Duration,
+    is_real_time: bool,
 }
 
 impl FaultyCluster {
@@ -45,14 +47,27 @@ impl FaultyCluster {
         faults: &Faults,
         log: FaultLog,
     ) -> Self {
-        let world = World::new(options.stores.max(1) as u64, split_keys, loose_keys, faults.clone(), log);
+        let (stores, plain_stores) = (options.stores.max(1) as u64, options.plain || faults.has_plain_stores());
+        let regions = RegionMap::new(split_keys, stores, plain_stores);
+        let world = World::new(stores, regions, loose_keys, faults.clone(), log);
         Self(Arc::new(Inner {
             world: Mutex::new(world),
             handler,
             latency: options.latency,
-            plain_stores: faults.plain_stores,
+            plain_stores,
+            is_real_time: false,
             timeout: DEADLINE.saturating_add(options.latency.longest()),
         }))
+    }
+
+    /// Suits a new cluster to a clock that is not paused. Its stores scan on the runtime's blocking
+    /// threads, a late reply takes `delay`, and an exchange whose reply is lost ends after `delay`.
+    #[must_use]
+    pub fn in_real_time(mut self, delay: Duration) -> Self {
+        if let Some(inner) = Arc::get_mut(&mut self.0) {
+            (inner.is_real_time, inner.timeout) = (true, delay);
+        }
+        self
     }
 
     /// The time within which every reply comes that is neither lost nor late.
@@ -63,11 +78,25 @@ impl FaultyCluster {
 
 impl Transport for FaultyCluster {
     fn locate(&self, range: &KeyRange) -> Vec<Route> {
-        self.0.world().locate(range)
+        self.0.world().regions.locate(range)
     }
 
     fn send(&self, store: u64, request: Bytes, deliver: Deliver) -> Exchange {
         Box::pin(Arc::clone(&self.0).exchange(store, request, deliver))
+    }
+
+    fn is_plain(&self) -> bool {
+        self.0.plain_stores
+    }
+}
+
+impl Placement for FaultyCluster {
+    fn stores(&self) -> Vec<u64> {
+        (1..=self.0.world().store_count()).collect()
+    }
+
+    fn regions(&self, keys: &KeyRange, limit: usize) -> Vec<Region> {
+        self.0.world().regions.overlapping(keys).take(limit).cloned().collect()
     }
 }
 
@@ -88,9 +117,15 @@ impl Inner {
         let latency = self.latency.delay(store, self.world().below(u64::MAX));
         sleep(latency.saturating_add(self.up_to(HOP))).await;
         if self.strikes(Fault::Lost) {
-            return std::future::pending().await;
+            return if self.is_real_time { sleep(self.timeout).await } else { std::future::pending().await };
         }
-        let mut reply = self.serve(store, request);
+        let mut reply = if self.is_real_time {
+            let cluster = Arc::clone(&self);
+            let served = tokio::task::spawn_blocking(move || cluster.serve(store, request)).await;
+            served.unwrap_or(Err(TransportError::Unreachable(store)))
+        } else {
+            self.serve(store, request)
+        };
 
         sleep(self.up_to(HOP)).await;
         // A store that dies takes the replies that it was about to send with it.
@@ -121,8 +156,8 @@ impl Inner {
         let visit = Visit {
             store,
             handler: &*self.handler,
-            merges_batches: !self.plain_stores,
-            refusal: &|region, epoch, ranges| self.world().refusal(store, region, epoch, ranges),
+            is_plain: self.plain_stores,
+            refusal: &|context, ranges| self.world().refusal(store, context, ranges),
             is_abandoned: &|| false,
         };
         let response = damage::misshape(visit.serve(request)?, &mut self.world());

@@ -4,14 +4,11 @@ use std::time::Duration;
 
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
-use stats_proto::coprocessor::{
-    EpochNotMatch, KeyRange, LockInfo, NotLeader, RegionEpoch, RegionError, RegionNotFound, ServerIsBusy,
-};
+use stats_proto::coprocessor::{Context, EpochNotMatch, KeyRange, LockInfo, NotLeader, RegionNotFound, ServerIsBusy};
 use tokio::time::Instant;
 
-use crate::regions::RegionMap;
-use crate::store::Refusal;
-use crate::{Fault, FaultLog, Faults, Route};
+use crate::regions::{Refusal, RegionMap};
+use crate::{Fault, FaultLog, Faults};
 
 /// The longest that the regions of a crashed store are without a leader.
 const ELECTION: Duration = Duration::from_secs(3);
@@ -29,7 +26,7 @@ enum Health {
 }
 
 pub(super) struct World {
-    regions: RegionMap,
+    pub(super) regions: RegionMap,
     /// Ascending.
     loose_keys: Vec<Vec<u8>>,
     /// By store id, less 1.
@@ -42,7 +39,7 @@ pub(super) struct World {
 impl World {
     pub(super) fn new(
         stores: u64,
-        split_keys: Vec<Vec<u8>>,
+        regions: RegionMap,
         mut loose_keys: Vec<Vec<u8>>,
         faults: Faults,
         log: FaultLog,
@@ -50,7 +47,7 @@ impl World {
         loose_keys.retain(|key| !key.is_empty());
         loose_keys.sort_unstable();
         Self {
-            regions: RegionMap::new(split_keys, stores),
+            regions,
             loose_keys,
             stores: vec![Health::Up; stores as usize],
             random: Xoshiro256PlusPlus::seed_from_u64(faults.seed),
@@ -59,8 +56,8 @@ impl World {
         }
     }
 
-    pub(super) fn locate(&self, range: &KeyRange) -> Vec<Route> {
-        self.regions.locate(range)
+    pub(super) fn store_count(&self) -> u64 {
+        self.stores.len() as u64
     }
 
     /// Whether `fault` strikes now. It is counted, so the caller must carry it out.
@@ -115,39 +112,37 @@ impl World {
     }
 
     /// Whether `store` refuses `ranges`, because the region has changed or for a passing reason.
-    pub(super) fn refusal(
-        &mut self,
-        store: u64,
-        region_id: u64,
-        epoch: Option<RegionEpoch>,
-        ranges: &[KeyRange],
-    ) -> Option<Refusal> {
+    pub(super) fn refusal(&mut self, store: u64, context: &Context, ranges: &[KeyRange]) -> Option<Refusal> {
         let key = ranges.first().map(|range| range.start.clone()).unwrap_or_default();
-        if self.regions.refusal(store, region_id, epoch, ranges).is_none() {
+        if self.regions.refusal(store, context, ranges).is_none() {
             self.reshape(&key);
         }
-        if let Some(error) = self.regions.refusal(store, region_id, epoch, ranges) {
-            return Some(Refusal::region(error));
+        if let Some(refusal) = self.regions.refusal(store, context, ranges) {
+            return Some(refusal);
         }
 
-        let saying =
-            |what: &str| RegionError { message: format!("region {region_id}: {what}"), ..Default::default() };
-        let error = if self.strikes(Fault::NotLeader) {
-            RegionError { not_leader: Some(NotLeader { region_id, leader: None }), ..saying("no leader") }
+        let region_id = context.region_id;
+        Some(if self.strikes(Fault::NotLeader) {
+            Refusal::region(region_id, "no leader", |error| {
+                error.not_leader = Some(NotLeader { region_id, leader: None });
+            })
         } else if self.strikes(Fault::Busy) {
             let busy = ServerIsBusy { backoff_ms: self.below(BUSY_WAIT), ..Default::default() };
-            RegionError { server_is_busy: Some(busy), ..saying("the server is busy") }
+            Refusal::region(region_id, "the server is busy", |error| error.server_is_busy = Some(busy))
         } else if self.strikes(Fault::NotFound) {
-            RegionError { region_not_found: Some(RegionNotFound { region_id }), ..saying("not found") }
+            Refusal::region(region_id, "not found", |error| {
+                error.region_not_found = Some(RegionNotFound { region_id });
+            })
         } else if self.strikes(Fault::StaleEpoch) {
-            RegionError { epoch_not_match: Some(EpochNotMatch::default()), ..saying("stale epoch") }
+            Refusal::region(region_id, "stale epoch", |error| {
+                error.epoch_not_match = Some(EpochNotMatch::default());
+            })
         } else if self.strikes(Fault::Lock) {
             let lock = LockInfo { key, lock_version: self.below(1 << 32), ..Default::default() };
-            return Some(Refusal { locked: Some(lock), region_error: None });
+            Refusal { locked: Some(lock), ..Refusal::default() }
         } else {
             return None;
-        };
-        Some(Refusal::region(error))
+        })
     }
 
     /// Perhaps splits, merges or moves the region with `key`.

@@ -1,6 +1,6 @@
-//! Collects one index of one partition with `TypeIndex`.
+//! Collects one index of one partition from its keys.
 
-use datum::{codec, key};
+use datum::{Handle, TableSchema, codec, key};
 use region_worker::{WorkerError, read_index_reply};
 use sketches::KeySummary;
 use stats_builder::{Item, StatsVersion};
@@ -8,25 +8,85 @@ use stats_proto::coprocessor::KeyRange;
 use stats_proto::tipb::{AnalyzeIndexReq, AnalyzeReq, AnalyzeType};
 use stats_proto::{Bytes, Message};
 
-use super::{COUNT_MIN, Scans};
-use crate::scan::fan_out::{Gather, fan_out};
+use super::{COUNT_MIN, INT_HANDLE_INDEX_ID, MIN_BUCKETS, Scans};
+use crate::scan::catalog::Catalog;
+use crate::scan::fan_out::{Gather, Shared, fan_out};
 use crate::{RootError, Target};
 
-/// The summary of the keys of `item`, and apart from it the number of NULLs.
-pub(super) async fn collect(
-    scans: &Scans,
-    target: &Target,
-    item: Item,
-    index_id: i64,
-) -> Result<(KeySummary, u64), RootError> {
-    let schema = scans.layout.schema();
-    let (members, counts_nulls) = match item {
-        Item::Column(_) => (1, false),
-        Item::Index(offset) => match schema.indexes()[offset].parts() {
-            [only] => (1, schema.columns()[only.column()].is_nullable()),
-            parts => (parts.len() as i32, false),
-        },
-    };
+/// Where the stores hold an item's values in order.
+pub(crate) struct Keys {
+    /// `None` for the record keys of a clustered table.
+    index_id: Option<i64>,
+    members: i32,
+    may_be_null: bool,
+}
+
+impl Keys {
+    /// The keys of `item`, if the stores have any.
+    ///
+    /// TiDB's layout has no index for a clustered key. Our own stores do, since a file's rows are not in the
+    /// order of its key.
+    pub(crate) fn of(shared: &Shared, catalog: Catalog<'_>, item: Item) -> Option<Self> {
+        let (schema, is_plain) = (catalog.schema, shared.transport.is_plain());
+        let offset = match (item, schema.handle()) {
+            (Item::Index(offset), _) => offset,
+            (Item::Column(offset), Handle::Int(handle)) if offset == handle && !is_plain => {
+                return Some(Self { index_id: Some(INT_HANDLE_INDEX_ID), members: 1, may_be_null: false });
+            }
+            (Item::Column(_), _) => return None,
+        };
+        let index = &schema.indexes()[offset];
+        let is_clustered = index.is_primary() && !catalog.has_integer_handles();
+        Some(Self {
+            index_id: if is_plain && is_clustered { None } else { Some(catalog.index_id(offset)?) },
+            members: index.parts().len() as i32,
+            may_be_null: matches!(index.parts(), [only] if schema.columns()[only.column()].is_nullable()),
+        })
+    }
+
+    /// The summary that `request` asks for, and apart from it the number of NULLs.
+    pub(crate) async fn collect(
+        &self,
+        shared: &Shared,
+        target: &Target,
+        request: AnalyzeIndexReq,
+    ) -> Result<(KeySummary, u64), RootError> {
+        let prefix = match self.index_id {
+            Some(id) => key::index_prefix(target.id(), id).to_vec(),
+            None => key::record_prefix(target.id()).to_vec(),
+        };
+        // A worker takes NULL for a value like any other, so its keys, which sort first, are asked apart.
+        let (mut start, mut nulls) = (prefix.clone(), 0);
+        if self.may_be_null {
+            start.push(codec::NULL + 1);
+            nulls = self.scan(shared, target, counting(0), prefix.clone(), start.clone()).await?.rows();
+        }
+        Ok((self.scan(shared, target, request, start, key::prefix_end(&prefix)).await?, nulls))
+    }
+
+    async fn scan(
+        &self,
+        shared: &Shared,
+        target: &Target,
+        request: AnalyzeIndexReq,
+        start: Vec<u8>,
+        end: Vec<u8>,
+    ) -> Result<KeySummary, RootError> {
+        let tp = if self.index_id.is_some() { AnalyzeType::TypeIndex } else { AnalyzeType::TypeCommonHandle };
+        let request = AnalyzeIndexReq { num_columns: Some(self.members), ..request };
+        let mut index = Index { tp, request, merged: None };
+        fan_out(shared, target, &[KeyRange { start: start.into(), end: end.into() }], &mut index, None).await?;
+        index.merged.ok_or_else(|| target.no_region())
+    }
+}
+
+/// Asks only for the number of keys, and for a sketch of this size.
+pub(crate) fn counting(sketch_size: usize) -> AnalyzeIndexReq {
+    AnalyzeIndexReq { bucket_size: Some(MIN_BUCKETS as i64), sketch_size: Some(sketch_size as i64), ..Default::default() }
+}
+
+/// Asks for all that the statistics of `item` are built from.
+pub(super) fn full(scans: &Scans, item: Item) -> AnalyzeIndexReq {
     let (depth, width) = match (scans.collect.version, item) {
         // Every value of a clustered key has one row.
         (StatsVersion::V1, Item::Column(_)) => (0, 0),
@@ -34,45 +94,36 @@ pub(super) async fn collect(
         // A TopN list travels inside a Count-Min sketch, however small.
         _ => (1, 1),
     };
-    let counting = AnalyzeIndexReq { num_columns: Some(members), bucket_size: Some(1), ..Default::default() };
-    let request = AnalyzeIndexReq {
-        bucket_size: Some(scans.build.buckets as i64),
+    let least_buckets = if scans.shared.transport.is_plain() { MIN_BUCKETS } else { 0 };
+    AnalyzeIndexReq {
+        bucket_size: Some(scans.build.buckets.max(least_buckets) as i64),
         cmsketch_depth: Some(depth),
         cmsketch_width: Some(width),
-        sketch_size: Some(scans.collect.sketch_size as i64),
         top_n_size: Some(scans.build.top_n as i32),
         // This makes regions count their most frequent keys. TiDB's version 1 guesses them from bounds.
         version: Some(2),
-        ..counting
-    };
-
-    // A worker takes NULL for a value like any other, so its keys, which sort first, are asked apart.
-    let prefix = key::index_prefix(target.id(), index_id);
-    let (mut start, mut nulls) = (prefix.to_vec(), 0);
-    if counts_nulls {
-        start.push(codec::NULL + 1);
-        nulls = scan(scans, target, counting, prefix.to_vec(), start.clone()).await?.rows();
+        ..counting(scans.collect.sketch_size)
     }
-    Ok((scan(scans, target, request, start, key::prefix_end(&prefix)).await?, nulls))
 }
 
-async fn scan(
-    scans: &Scans,
+/// Refuses an index without `keys` in a table that has `rows`. TiKV answers for a wrong id as for an empty index.
+pub(crate) fn check_some(
     target: &Target,
-    request: AnalyzeIndexReq,
-    start: Vec<u8>,
-    end: Vec<u8>,
-) -> Result<KeySummary, RootError> {
-    let (range, mut index) =
-        (KeyRange { start: start.into(), end: end.into() }, Index { request, merged: None });
-    fan_out(&scans.shared, target, range.clone(), &mut index, None).await?;
-    index.merged.ok_or_else(|| RootError::Worker {
-        place: target.describe(&range),
-        cause: "no region holds these keys".into(),
-    })
+    schema: &TableSchema,
+    item: Item,
+    keys: u64,
+    rows: u64,
+) -> Result<(), RootError> {
+    let may_be_empty = matches!(item, Item::Index(offset) if schema.indexes()[offset].is_multi_valued());
+    if keys > 0 || rows == 0 || may_be_empty {
+        return Ok(());
+    }
+    let cause = format!("there are {rows} rows, but no keys of `{}`; the table's definition may be out of date", item.name(schema));
+    Err(RootError::Refused { place: target.describe(&target.records()), cause })
 }
 
 struct Index {
+    tp: AnalyzeType,
     request: AnalyzeIndexReq,
     merged: Option<KeySummary>,
 }
@@ -81,12 +132,15 @@ impl Gather for Index {
     /// A histogram must cover one unbroken range.
     const BATCHES: bool = false;
 
-    fn request(&self) -> Bytes {
-        let tp = Some(AnalyzeType::TypeIndex.into());
-        AnalyzeReq { tp, idx_req: Some(self.request), ..Default::default() }.encode_to_vec().into()
+    fn has_integer_handles(&self) -> bool {
+        false
     }
 
-    fn merge(&mut self, _: &Bytes, data: Bytes) -> Result<(), WorkerError> {
+    fn request(&self, _: &KeyRange) -> Bytes {
+        AnalyzeReq { tp: Some(self.tp.into()), idx_req: Some(self.request), ..Default::default() }.encode_to_vec().into()
+    }
+
+    fn merge(&mut self, _: &KeyRange, _: &Bytes, data: Bytes) -> Result<(), WorkerError> {
         let reply = read_index_reply(data, &self.request)?;
         match &mut self.merged {
             Some(merged) => merged.merge(reply)?,

@@ -1,8 +1,8 @@
 //! The scans that are not `TypeFullSampling`: all of statistics version 1, and in version 2 those of
 //! multi-valued indexes, whose entries a sample of rows cannot stand for.
 
-mod columns;
-mod keys;
+pub(crate) mod columns;
+pub(crate) mod keys;
 
 use std::sync::Arc;
 
@@ -10,19 +10,27 @@ use datum::Handle;
 use sketches::{ColumnSummary, KeySummary, RowSample, SlotSummary, Summary, WEIGHT_LIMIT};
 use stats_builder::{BuildOptions, Item, Layout, StatsVersion, TableStats, build_column, build_from_keys};
 
+use self::columns::Columns;
+use self::keys::Keys;
 use crate::scan::fan_out::{Shared, Turn};
+use crate::scan::plain;
 use crate::{Builders, CollectOptions, RootError, Target};
 
 /// The shape of TiDB's Count-Min sketches, as (depth, width).
 const COUNT_MIN: (i32, i32) = (5, 2048);
+/// With fewer buckets than this, TiKV's histograms lose rows.
+pub(crate) const MIN_BUCKETS: usize = 2;
+/// The index id under which our own stores hold an integer clustered key.
+const INT_HANDLE_INDEX_ID: i64 = 0;
 
 /// The items of `layout` that are read from index keys instead of rows, each with the index id in
-/// its keys. An integer clustered key has the id 0.
+/// its keys. An integer clustered key has the id 0. [Plain](transport::Transport::is_plain) stores need
+/// no such keys for a clustered key: they hold what TiDB wrote, and the root reads that.
 pub fn key_scans(layout: &Layout, version: StatsVersion) -> Vec<(Item, i64)> {
     let is_handle = |column| matches!(layout.schema().handle(), Handle::Int(offset) if offset == column);
     let sampled = layout.items().iter().copied().filter(|_| version == StatsVersion::V1);
     let with_id = |item| match item {
-        Item::Column(offset) => is_handle(offset).then_some((item, 0)),
+        Item::Column(offset) => is_handle(offset).then_some((item, INT_HANDLE_INDEX_ID)),
         Item::Index(offset) => Some((item, offset as i64 + 1)),
     };
     sampled.chain(layout.multi_valued().iter().copied()).filter_map(with_id).collect()
@@ -41,6 +49,8 @@ pub(crate) struct Scans {
 enum Found {
     Column(usize, ColumnSummary),
     Keys { item: Item, summary: KeySummary, nulls: u64 },
+    /// Histograms of the integer handle, which come without a sketch.
+    Handle(usize, KeySummary),
 }
 
 impl Scans {
@@ -50,7 +60,11 @@ impl Scans {
         target: &Target,
         turn: Turn,
     ) -> Result<(Summary, TableStats), RootError> {
-        let (rows, columns) = columns::collect(&self, target, turn).await?;
+        let offsets = columns::sampled(&self);
+        let Columns { rows, summaries, handle } = match self.shared.transport.is_plain() {
+            true => plain::values::collect(&self, target, offsets, turn).await?,
+            false => columns::collect(&self, target, offsets, turn).await?,
+        };
         let mut unused = SlotSummary::new(self.collect.sketch_size);
         unused.ndv_cutoff = WEIGHT_LIMIT;
         let summary = Summary::new(
@@ -59,7 +73,8 @@ impl Scans {
             vec![unused; self.layout.slot_count()],
         );
         let stats = TableStats::new(self.layout.schema(), rows);
-        let found = columns.into_iter().map(|(offset, column)| Found::Column(offset, column)).collect();
+        let columns = summaries.into_iter().map(|(offset, column)| Found::Column(offset, column));
+        let found = columns.chain(handle.map(|(offset, keys)| Found::Handle(offset, keys))).collect();
         self.finish(target, found, summary, stats).await
     }
 
@@ -83,9 +98,18 @@ impl Scans {
         mut summary: Summary,
         mut stats: TableStats,
     ) -> Result<(Summary, TableStats), RootError> {
-        for (item, index_id) in key_scans(&self.layout, self.collect.version) {
-            let (summary, nulls) = keys::collect(&self, target, item, index_id).await?;
-            found.push(Found::Keys { item, summary, nulls });
+        let catalog = target.catalog(self.layout.schema());
+        for (item, _) in key_scans(&self.layout, self.collect.version) {
+            let Some(keys) = Keys::of(&self.shared, catalog, item) else {
+                if let Item::Index(_) = item {
+                    let name = item.name(catalog.schema);
+                    self.shared.warn(format!("`{name}` has no statistics: they are read from keys, and the table's own ranges hold none"));
+                }
+                continue;
+            };
+            let (keys, nulls) = keys.collect(&self.shared, target, keys::full(&self, item)).await?;
+            keys::check_some(target, catalog.schema, item, keys.rows().saturating_add(nulls), summary.rows)?;
+            found.push(Found::Keys { item, summary: keys, nulls });
         }
         let builders = Arc::clone(&self.builders);
         let build = move |builders: &Builders| {
@@ -95,10 +119,13 @@ impl Scans {
                 Found::Keys { item, summary, nulls } => {
                     build_from_keys(*item, summary, *nulls, version, &self.build)
                 }
+                Found::Handle(offset, summary) => {
+                    build_from_keys(Item::Column(*offset), summary, 0, version, &self.build)
+                }
             })?;
             // Backwards, so that a column has the last word on a slot that it shares with an index.
             for (found, built) in found.into_iter().zip(built).rev() {
-                let (item, slot) = found.into_slot();
+                let (item, slot) = found.into_slot(self.collect.sketch_size);
                 stats.set(item, built?);
                 if let Some(index) = self.layout.slot(item) {
                     summary.slots[index] = slot;
@@ -111,9 +138,10 @@ impl Scans {
 }
 
 impl Found {
-    fn into_slot(self) -> (Item, SlotSummary) {
+    fn into_slot(self, sketch_size: usize) -> (Item, SlotSummary) {
         match self {
             Self::Column(offset, column) => (Item::Column(offset), column.slot),
+            Self::Handle(offset, _) => (Item::Column(offset), plain::uncounted(sketch_size)),
             Self::Keys { item, summary, nulls } => {
                 let mut slot = SlotSummary::new(0);
                 (slot.counted_rows, slot.nulls) = (summary.rows().saturating_add(nulls), nulls);

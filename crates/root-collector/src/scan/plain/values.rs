@@ -1,0 +1,225 @@
+//! Collects the columns of one partition with `TypeColumn`, without a full reservoir from each region.
+//!
+//! The replies count each region's values. The root then draws how many of them a uniform sample takes from
+//! each region, and asks again only the regions that have sent fewer than that.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use datum::{Handle, Storage, key};
+use region_worker::{WorkerError, read_columns_reply};
+use sketches::{ByteList, ColumnSummary, FmSketch, KeySummary, RowSample, Weigher};
+use stats_builder::Item;
+use stats_proto::Bytes;
+use stats_proto::coprocessor::KeyRange;
+use stats_proto::tipb::{AnalyzeColumnsReq, AnalyzeType};
+
+use super::hashes;
+use crate::scan::fan_out::{Gather, Shared, Turn, fan_out};
+use crate::scan::request;
+use crate::scan::version1::columns::{self, Columns};
+use crate::scan::version1::{MIN_BUCKETS, Scans};
+use crate::{RootError, Target};
+
+/// Each region is first asked for this many times an even share. With the second requests, regions of equal
+/// size then send under twice the sample, whatever its size.
+const OVERSAMPLING: f64 = 1.6;
+
+/// The summaries of the stored columns among `offsets`, and the histograms of an analyzed integer handle.
+pub(crate) async fn collect(
+    scans: &Scans,
+    target: &Target,
+    mut offsets: Vec<usize>,
+    turn: Turn,
+) -> Result<Columns, RootError> {
+    let (shared, catalog) = (&*scans.shared, target.catalog(scans.layout.schema()));
+    let schema = catalog.schema;
+    for offset in offsets.extract_if(.., |offset| schema.columns()[*offset].is_virtual()) {
+        let name = schema.columns()[offset].name();
+        shared.warn(format!("`{name}` has no version-1 statistics, since the stores do not compute virtual columns"));
+    }
+    let request = AnalyzeColumnsReq { sampling: None, ..columns::request(scans, catalog, &offsets) };
+    let size = request.sample_size() as usize;
+    let mut scan = Values::new(shared, request.clone(), Sizes::Even { size, regions: 1 });
+    let mut ranges = vec![target.records()];
+    let handle = match schema.handle() {
+        Handle::Int(offset) if scans.layout.items().contains(&Item::Column(offset)) => Some(offset),
+        _ => None,
+    };
+    if let Some(offset) = handle {
+        // A leading handle gets a histogram in the place of a sample.
+        scan.request.columns_info.truncate(offsets.len());
+        scan.request.columns_info.splice(..0, catalog.request(&[offset]).columns_info);
+        scan.request.bucket_size = Some(scans.build.buckets.max(MIN_BUCKETS) as i64);
+        if schema.columns()[offset].sql_type().storage() == Storage::Unsigned {
+            // Values from 2^63 up have the first keys, and a histogram needs its values in order.
+            let zero = Bytes::copy_from_slice(&key::record_key(target.id(), 0));
+            ranges.push(KeyRange { start: zero.clone(), end: std::mem::replace(&mut ranges[0].end, zero) });
+        }
+    }
+    fan_out(shared, target, &ranges, &mut scan, turn).await?;
+    shared.record(|metrics| metrics.rows = metrics.rows.saturating_add(scan.rows));
+
+    let mut random = Random { weigher: Weigher::new(scans.collect.seed, target.id()), draws: 0 };
+    let samples = draw_samples(target, &scan, request, offsets.len(), &mut random).await?;
+    let Values { rows, mut totals, handles, .. } = scan;
+    for ((total, values), &offset) in totals.iter_mut().zip(samples).zip(&offsets) {
+        total.sample = RowSample::from_parts(vec![0; values.len()], Vec::new(), vec![values])?;
+        let column = &schema.columns()[offset];
+        hashes::reconcile_column(shared, total, column.name(), column.sql_type());
+    }
+    let handle = handle.map(|offset| (offset, handles));
+    Ok(Columns { rows, summaries: offsets.into_iter().zip(totals).collect(), handle })
+}
+
+/// A uniform sample of each of the `columns` that `scan` has counted, in row order.
+async fn draw_samples(
+    target: &Target,
+    scan: &Values<'_>,
+    request: AnalyzeColumnsReq,
+    columns: usize,
+    random: &mut Random,
+) -> Result<Vec<ByteList>, RootError> {
+    let (replies, size) = (scan.replies.values().collect::<Vec<_>>(), request.sample_size() as usize);
+    let shares: Vec<Vec<usize>> = (0..columns).map(|column| random.shares(&replies, column, size)).collect();
+    let (mut ranges, mut sizes) = (Vec::new(), BTreeMap::new());
+    for (region, reply) in replies.iter().enumerate() {
+        if (0..columns).any(|column| shares[column][region] > reply.samples[column].len()) {
+            ranges.push(reply.keys.clone());
+            sizes.insert(reply.keys.start.clone(), shares.iter().map(|shares| shares[region]).max().unwrap_or(0));
+        }
+    }
+    let request = AnalyzeColumnsReq { sketch_size: Some(1), cmsketch_depth: None, cmsketch_width: None, ..request };
+    let mut again = Values::new(scan.shared, request, Sizes::ByRange(sizes));
+    fan_out(scan.shared, target, &ranges, &mut again, None).await?;
+
+    let mut samples = vec![ByteList::new(); columns];
+    for (region, first) in replies.iter().enumerate() {
+        // A region may have split before it was asked again.
+        let mut parts: Vec<&Reply> =
+            again.replies.range::<Bytes, _>(&first.keys.start..&first.keys.end).map(|(_, reply)| reply).collect();
+        parts.extend(parts.is_empty().then_some(first));
+        for (column, sample) in samples.iter_mut().enumerate() {
+            for (part, share) in parts.iter().zip(random.shares(&parts, column, shares[column][region])) {
+                let chosen = random.positions(part.samples[column].len() as u64, share);
+                chosen.into_iter().for_each(|at| sample.push(part.samples[column].get(at as usize)));
+            }
+        }
+    }
+    Ok(samples)
+}
+
+/// What one reply holds of each column.
+struct Reply {
+    keys: KeyRange,
+    /// The values that are not NULL.
+    counts: Vec<u64>,
+    /// A uniform sample of those, in row order.
+    samples: Vec<ByteList>,
+}
+
+/// How many values to ask of a region.
+enum Sizes {
+    /// Its share of `size`, were all `regions` alike.
+    Even { size: usize, regions: usize },
+    /// The number for the range that it lies in, by that range's first key.
+    ByRange(BTreeMap<Bytes, usize>),
+}
+
+struct Values<'a> {
+    shared: &'a Shared,
+    request: AnalyzeColumnsReq,
+    sizes: Sizes,
+    rows: u64,
+    /// The counters and sketches of each column, without a sample.
+    totals: Vec<ColumnSummary>,
+    handles: KeySummary,
+    /// By first key.
+    replies: BTreeMap<Bytes, Reply>,
+}
+
+impl<'a> Values<'a> {
+    fn new(shared: &'a Shared, request: AnalyzeColumnsReq, sizes: Sizes) -> Self {
+        let handles = KeySummary::new(FmSketch::new(0), None);
+        Self { shared, request, sizes, rows: 0, totals: Vec::new(), handles, replies: BTreeMap::new() }
+    }
+}
+
+impl Gather for Values<'_> {
+    /// Each region has a size of its own.
+    const BATCHES: bool = false;
+
+    fn has_integer_handles(&self) -> bool {
+        self.request.primary_column_ids.is_empty()
+    }
+
+    fn start(&mut self, count: usize) {
+        if let Sizes::Even { regions, .. } = &mut self.sizes {
+            *regions = if self.shared.options.pushdown { count } else { 1 };
+        }
+    }
+
+    fn request(&self, keys: &KeyRange) -> Bytes {
+        let size = match &self.sizes {
+            &Sizes::Even { size, regions } => size.min(((OVERSAMPLING * size as f64) as usize / regions).max(1)),
+            Sizes::ByRange(sizes) => sizes.range::<Bytes, _>(..=&keys.start).next_back().map_or(0, |(_, size)| *size),
+        };
+        let request = AnalyzeColumnsReq { sample_size: Some(size as i64), ..self.request.clone() };
+        request::over_rows(AnalyzeType::TypeColumn, request)
+    }
+
+    fn merge(&mut self, keys: &KeyRange, asked: &Bytes, data: Bytes) -> Result<(), WorkerError> {
+        let asked = request::columns_of(asked)?;
+        let mut found = read_columns_reply(data, &asked)?;
+        let mut reply = Reply { keys: keys.clone(), counts: Vec::new(), samples: Vec::new() };
+        for column in &mut found.columns {
+            let count = column.slot.counted_rows - column.slot.nulls;
+            if (column.sample.len() as u64) < count.min(asked.sample_size() as u64) {
+                return Err(WorkerError::Reply("a column's reservoir is not full".into()));
+            }
+            reply.counts.push(count);
+            reply.samples.extend(std::mem::replace(&mut column.sample, RowSample::new(1)).into_parts().1);
+        }
+        if self.replies.is_empty() {
+            self.totals = found.columns;
+        } else {
+            self.totals.iter_mut().zip(&found.columns).try_for_each(|(total, column)| total.merge(column, 0))?;
+        }
+        self.rows = self.rows.saturating_add(found.rows);
+        self.handles.histograms.push(found.handles);
+        let sampled = reply.samples.iter().map(ByteList::len).max().unwrap_or(0);
+        self.shared.record(|metrics| metrics.sampled_rows_received += sampled as u64);
+        self.replies.insert(keys.start.clone(), reply);
+        Ok(())
+    }
+}
+
+/// Seeded draws.
+struct Random {
+    weigher: Weigher,
+    draws: i64,
+}
+
+impl Random {
+    /// A uniform choice of `size` positions below `len`, or all (Floyd's algorithm).
+    fn positions(&mut self, len: u64, size: usize) -> BTreeSet<u64> {
+        let mut chosen = BTreeSet::new();
+        for last in len.saturating_sub(size as u64)..len {
+            self.draws += 1;
+            if !chosen.insert(self.weigher.weight(self.draws) % (last + 1)) {
+                chosen.insert(last);
+            }
+        }
+        chosen
+    }
+
+    /// How many values a uniform sample of `size` takes from each of `replies`.
+    fn shares(&mut self, replies: &[&Reply], column: usize, size: usize) -> Vec<usize> {
+        let counts = || replies.iter().map(|reply| reply.counts[column]);
+        let chosen = self.positions(counts().fold(0, u64::saturating_add), size);
+        let share = |start: &mut u64, count: u64| {
+            let end = start.saturating_add(count);
+            Some(chosen.range(std::mem::replace(start, end)..end).count())
+        };
+        counts().scan(0, share).collect()
+    }
+}
