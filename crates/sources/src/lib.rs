@@ -22,6 +22,7 @@ mod open;
 mod options;
 #[cfg(feature = "parquet")]
 mod parquet;
+pub mod plain;
 mod prepare;
 #[cfg(test)]
 mod read_back;

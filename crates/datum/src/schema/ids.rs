@@ -14,6 +14,9 @@ pub struct TableIds {
     indexes: Vec<Option<i64>>,
 }
 
+// A float in a table is never NaN.
+impl Eq for TableIds {}
+
 impl TableIds {
     /// The ids of a table that was never altered: each offset plus 1.
     pub fn by_position(schema: &TableSchema) -> Self {

@@ -33,7 +33,8 @@ pub(crate) async fn collect(
     Ok(summary)
 }
 
-async fn scan(
+/// The merged replies to `request`, from stores that know our extensions.
+pub(super) async fn scan(
     shared: &Shared,
     target: &Target,
     request: &AnalyzeColumnsReq,

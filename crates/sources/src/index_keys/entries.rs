@@ -12,7 +12,7 @@ use crate::scan::scan_spec;
 use crate::spool::RunWriter;
 
 /// What the keys of one index hold.
-pub(super) struct IndexShape {
+pub(crate) struct IndexShape {
     id: i64,
     parts: Vec<IndexPart>,
     is_unique: bool,
@@ -21,7 +21,7 @@ pub(super) struct IndexShape {
 }
 
 impl IndexShape {
-    pub(super) fn of(schema: &TableSchema, offset: usize) -> Result<Self, SourceError> {
+    pub(crate) fn of(schema: &TableSchema, offset: usize) -> Result<Self, SourceError> {
         let index = schema.indexes().get(offset).ok_or_else(|| {
             SourceError::Options(format!("table {} has no index at offset {offset}", schema.name()))
         })?;
@@ -33,17 +33,17 @@ impl IndexShape {
         Ok(Self { id: offset as i64 + 1, parts, is_unique: index.is_unique(), array })
     }
 
-    pub(super) fn of_int_handle(offset: usize) -> Self {
+    pub(crate) fn of_int_handle(offset: usize) -> Self {
         Self { id: INT_HANDLE_INDEX_ID, parts: vec![IndexPart::new(offset)], is_unique: true, array: None }
     }
 
-    pub(super) fn id(&self) -> i64 {
+    pub(crate) fn id(&self) -> i64 {
         self.id
     }
 }
 
 /// Turns batches into entries of some indexes.
-pub(super) struct EntryWriter<'a> {
+pub(crate) struct EntryWriter<'a> {
     schema: &'a TableSchema,
     shapes: &'a [IndexShape],
     generated: GeneratedColumns,
@@ -57,7 +57,7 @@ pub(super) struct EntryWriter<'a> {
 }
 
 impl<'a> EntryWriter<'a> {
-    pub(super) fn new(schema: &'a TableSchema, shapes: &'a [IndexShape]) -> Result<Self, DatumError> {
+    pub(crate) fn new(schema: &'a TableSchema, shapes: &'a [IndexShape]) -> Result<Self, DatumError> {
         let mut scanned: BTreeSet<usize> = match schema.handle() {
             Handle::RowId => BTreeSet::new(),
             Handle::Int(offset) => BTreeSet::from([offset]),
@@ -73,12 +73,12 @@ impl<'a> EntryWriter<'a> {
     }
 
     /// The scan whose batches [`write`](Self::write) takes.
-    pub(super) fn scan_spec(&self) -> Result<ScanSpec, SourceError> {
+    pub(crate) fn scan_spec(&self) -> Result<ScanSpec, SourceError> {
         scan_spec(self.schema, &self.scanned)
     }
 
     /// Adds the entries of each index to a section of its own, from `first_section` on.
-    pub(super) fn write(
+    pub(crate) fn write(
         &mut self,
         batch: &Batch<'_>,
         first_section: usize,

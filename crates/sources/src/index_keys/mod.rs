@@ -9,7 +9,7 @@ use region_worker::{BatchSink, KeySink, RegionSource, ScanSpec, WorkerError};
 use sketches::ByteList;
 use stats_proto::coprocessor::KeyRange;
 
-use self::entries::{EntryWriter, IndexShape};
+pub(crate) use self::entries::{EntryWriter, IndexShape};
 use crate::prepare::with_virtual_columns;
 use crate::scan::{PartitionList, even_cuts};
 use crate::spool::{Spool, SpoolPlan, parallel_ranges};

@@ -105,6 +105,12 @@ impl<'a> RowEncoder<'a> {
         self.load(|stored, column, out| batch.columns()[stored].write_cell(row, column.sql_type(), out))
     }
 
+    /// Writes the present row in the format that its cells came from. Only format 1 has varints.
+    pub(crate) fn keep_format(&mut self) {
+        let has_varints = self.cells.iter().any(|cell| matches!(cell, [codec::VARINT | codec::UVARINT, ..]));
+        self.format = if has_varints { RowFormat::V1 } else { RowFormat::V2 };
+    }
+
     /// Appends the row's record key, and returns the handle that a scan reports for it.
     pub(crate) fn write_key(&self, table_id: i64, row_id: i64, out: &mut Vec<u8>) -> Result<i64, DatumError> {
         let sql_type = |offset: usize| self.schema.columns()[offset].sql_type();

@@ -16,7 +16,7 @@ use sketches::{ByteList, RowSample, SlotSummary, Summary, WEIGHT_LIMIT};
 use stats_builder::{BuildError, Item, Layout};
 
 use crate::scan::fan_out::{Shared, Turn};
-use crate::scan::request;
+use crate::scan::{request, sampling};
 use crate::scan::version1::keys;
 use crate::{CollectOptions, RootError, Target};
 
@@ -36,7 +36,14 @@ pub(crate) async fn collect(
     let items = stored.into_iter().map(Item::Column).chain(groups.map(|&offset| Item::Index(offset)));
     let asked = Layout::new(schema.clone(), items);
 
-    let mut found = rows::collect(shared, target, &asked, options, turn).await?;
+    let mut found = if shared.transport.is_plain() {
+        rows::collect(shared, target, &asked, options, turn).await?
+    } else {
+        // Our own stores come here for a virtual column that only the caller's schema has.
+        let options = CollectOptions { ndv_rates: Vec::new(), ..options.clone() };
+        let request = request::full_sampling(target.catalog(schema), &asked, &options);
+        sampling::scan(shared, target, &request, options.sampling, turn).await?
+    };
     hashes::reconcile_all(shared, &mut found, &asked);
     let sample = widen(&found.sample, &asked, &computed, layout)?;
     let unused = |cutoff| {

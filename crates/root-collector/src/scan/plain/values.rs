@@ -53,7 +53,8 @@ pub(crate) async fn collect(
         if schema.columns()[offset].sql_type().storage() == Storage::Unsigned {
             // Values from 2^63 up have the first keys, and a histogram needs its values in order.
             let zero = Bytes::copy_from_slice(&key::record_key(target.id(), 0));
-            ranges.push(KeyRange { start: zero.clone(), end: std::mem::replace(&mut ranges[0].end, zero) });
+            let end = std::mem::replace(&mut ranges[0].end, zero.clone());
+            ranges.push(KeyRange { start: zero, end });
         }
     }
     fan_out(shared, target, &ranges, &mut scan, turn).await?;
