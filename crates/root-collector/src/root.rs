@@ -15,8 +15,8 @@ use transport::Transport;
 
 use crate::scan::catalog::Catalog;
 use crate::scan::fan_out::{Shared, Turn};
-use crate::scan::version1::Scans;
 use crate::scan::sampling;
+use crate::scan::version1::Scans;
 use crate::{Builders, CollectOptions, Metrics, RootError, RootOptions};
 
 /// How often a waiting root looks at its cancel switch.
@@ -51,7 +51,10 @@ impl Target {
     }
 
     pub(crate) fn no_region(&self) -> RootError {
-        RootError::Worker { place: self.describe(&self.records()), cause: "no region holds these keys".into() }
+        RootError::Worker {
+            place: self.describe(&self.records()),
+            cause: "no region holds these keys".into(),
+        }
     }
 
     pub(crate) fn id(&self) -> i64 {

@@ -6,7 +6,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use cpu_time::ThreadTime;
 use region_worker::{Interrupt, handle_request_with};
 use root_collector::{Root, Target};
+use sources::plain::{PlainWorker, with_tidb_keys};
 use sources::{Partition, Table};
+use stats_proto::Message;
 use transport::{Cluster, Fault, FaultLog, Faults, FaultyCluster, Transport};
 
 use crate::analyze::plan::Plan;
@@ -34,6 +36,8 @@ impl Deployment {
         plan: &Plan,
     ) -> Result<Self, Error> {
         let mut root_options = execution.root_options()?;
+        let is_plain = execution.faults.as_ref().is_some_and(Faults::has_plain_stores);
+        let table = &if is_plain { with_tidb_keys(Arc::clone(table))? } else { Arc::clone(table) };
         let rows: Vec<u64> = partitions.iter().map(|partition| partition.rows().unwrap_or(0)).collect();
         let (seed, key_scans) = (plan.settings.collect.seed, plan.key_scans());
         let regions = execution.regions_per_partition(&rows, root_options.threads)?;
@@ -63,6 +67,7 @@ impl Deployment {
         let worker = Worker {
             table: Arc::clone(table),
             execution: execution.clone(),
+            plain: is_plain.then(|| PlainWorker::new(seed)),
             expected_rows: rows.iter().sum::<u64>().saturating_mul(1 + key_scans.len() as u64),
             rows: AtomicU64::new(0),
             nanos: Arc::clone(&scan_nanos),
@@ -94,6 +99,7 @@ impl Deployment {
     /// Adds the work done so far to `report`.
     pub(crate) fn account(&self, report: &mut Report) {
         report.add(&self.root.metrics());
+        report.warnings.extend(self.root.warnings());
         report
             .faults
             .extend(self.fault_log.counts().into_iter().map(|(fault, count)| (fault.name().into(), count)));
@@ -105,6 +111,7 @@ impl Deployment {
 struct Worker {
     table: Arc<dyn Table>,
     execution: Execution,
+    plain: Option<PlainWorker>,
     expected_rows: u64,
     rows: AtomicU64,
     nanos: Arc<AtomicU64>,
@@ -114,6 +121,10 @@ impl transport::Handler for Worker {
     fn handle(&self, request: &[u8], is_abandoned: &dyn Fn() -> bool) -> stats_proto::Bytes {
         let started = ThreadTime::now();
         let response = match &self.execution.worker {
+            Some(worker) if self.plain.is_some() => match PlainWorker::admit(request) {
+                Ok(request) => worker.handle(&request.encode_to_vec(), &*self.table).into(),
+                Err(error) => region_worker::response(Err(error)).encode_to_vec().into(),
+            },
             Some(worker) => worker.handle(request, &*self.table).into(),
             None => self.scan(request, is_abandoned),
         };
@@ -125,7 +136,7 @@ impl transport::Handler for Worker {
 impl Worker {
     fn scan(&self, request: &[u8], is_abandoned: &dyn Fn() -> bool) -> stats_proto::Bytes {
         let mut reported = 0;
-        handle_request_with(request, &*self.table, &mut |usage| {
+        let mut checkpoint = |usage: region_worker::Usage| {
             if let Some(hook) = &self.execution.progress {
                 let more = usage.rows - std::mem::replace(&mut reported, usage.rows);
                 hook(Progress {
@@ -136,6 +147,10 @@ impl Worker {
             // On virtual time the root shares this thread, and cannot abandon the request.
             let is_cancelled = self.execution.cancel.as_ref().is_some_and(|cancel| cancel.check().is_err());
             if is_cancelled || is_abandoned() { Err(Interrupt::Cancelled) } else { Ok(()) }
-        })
+        };
+        match &self.plain {
+            Some(worker) => worker.handle(request, &*self.table, &mut checkpoint),
+            None => handle_request_with(request, &*self.table, &mut checkpoint),
+        }
     }
 }

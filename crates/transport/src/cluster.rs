@@ -12,7 +12,9 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 use crate::regions::RegionMap;
 use crate::store::Visit;
-use crate::{Deliver, Exchange, Handler, Latency, Placement, Region, Reply, Route, Transport, TransportError};
+use crate::{
+    Deliver, Exchange, Handler, Latency, Placement, Region, Reply, Route, Transport, TransportError,
+};
 
 /// Requests that may wait for each thread: enough that it never idles between two.
 const QUEUE_PER_THREAD: usize = 4;
@@ -68,7 +70,12 @@ impl Cluster {
         handler: Arc<dyn Handler>,
     ) -> std::io::Result<Self> {
         let stores = options.stores.max(1) as u64;
-        Self::of_map(options, RegionMap::new(split_keys, stores, options.plain), (1..=stores).collect(), handler)
+        Self::of_map(
+            options,
+            RegionMap::new(split_keys, stores, options.plain),
+            (1..=stores).collect(),
+            handler,
+        )
     }
 
     /// Starts the stores that hold `regions`, which must cover all keys. Their number in `options` is ignored.
@@ -137,10 +144,7 @@ impl Transport for Cluster {
     }
 
     fn send(&self, store: u64, request: Bytes, mut deliver: Deliver) -> Exchange {
-        let queue = self
-            .stores
-            .get(&store)
-            .map(|store| (store.jobs.clone(), Arc::clone(&store.places)));
+        let queue = self.stores.get(&store).map(|store| (store.jobs.clone(), Arc::clone(&store.places)));
         let delay = self.latency.delay(store, self.sent.fetch_add(1, Ordering::Relaxed));
         let reply = async move {
             let unreachable = || TransportError::Unreachable(store);

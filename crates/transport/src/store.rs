@@ -2,7 +2,9 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use stats_proto::coprocessor::{Context, KeyRange, Request, Response, StoreBatchTask, StoreBatchTaskResponse};
+use stats_proto::coprocessor::{
+    Context, KeyRange, Request, Response, StoreBatchTask, StoreBatchTaskResponse,
+};
 use stats_proto::{Bytes, Message};
 
 use crate::regions::Refusal;
@@ -70,7 +72,8 @@ impl Visit<'_> {
     fn answer_task(&self, task: StoreBatchTask, request: &mut Request) -> StoreBatchTaskResponse {
         let answer = StoreBatchTaskResponse { task_id: task.task_id, ..Default::default() };
         let (region_id, region_epoch, peer) = (task.region_id, task.region_epoch, task.peer);
-        let context = Context { region_id, region_epoch, peer, ..request.context.clone().unwrap_or_default() };
+        let context =
+            Context { region_id, region_epoch, peer, ..request.context.clone().unwrap_or_default() };
         if let Some(Refusal { region_error, locked, other_error }) = (self.refusal)(&context, &task.ranges) {
             return StoreBatchTaskResponse { region_error, locked, other_error, ..answer };
         }
@@ -78,7 +81,8 @@ impl Visit<'_> {
             request.ranges.extend(task.ranges);
             return StoreBatchTaskResponse { data_merged_into_response: true, ..answer };
         }
-        let alone = Request { context: Some(context), ranges: task.ranges, ..request.clone() }.encode_to_vec();
+        let alone =
+            Request { context: Some(context), ranges: task.ranges, ..request.clone() }.encode_to_vec();
         let Response { data, region_error, locked, other_error, .. } =
             Response::decode(self.handler.handle(&alone, self.is_abandoned))
                 .unwrap_or_else(|error| failure(&error));

@@ -58,14 +58,18 @@ fn report(test: &FaultTest, faults: &str) -> Report {
     test.run(&faults.parse().unwrap()).unwrap_or_else(|violation| panic!("{violation}")).outcome.unwrap()
 }
 
-/// A hang is a violation too: on virtual time the root notices that nothing can wake it.
+/// Every other schedule is on plain stores. A hang is a violation too: on virtual time the root notices that nothing can wake it.
 #[test]
 fn seeded_schedules_change_no_byte_or_store_nothing() {
     let schedules = std::env::var("TISTAT_FAULT_SCHEDULES").map_or(200, |count| count.parse().unwrap());
     let (pipelines, mut struck, mut refused) = (pipelines(), BTreeMap::<Fault, u64>::new(), 0);
     for (seed, (number, test)) in (0..schedules).zip(pipelines.iter().enumerate().cycle()) {
-        let trial =
-            test.run(&Faults::random(seed)).unwrap_or_else(|error| panic!("pipeline {number} {error}"));
+        // Nothing in TiKV's replies would show a flipped bit.
+        let faults = match seed % 2 {
+            0 => Faults::random(seed),
+            _ => Faults::random(seed).with(Fault::Flip, 0.0).with_plain_stores(),
+        };
+        let trial = test.run(&faults).unwrap_or_else(|error| panic!("pipeline {number} {error}"));
         trial.faults.iter().for_each(|(&fault, count)| *struck.entry(fault).or_default() += count);
         if let Err(error) = trial.outcome {
             assert!(error.to_string().starts_with("gave up on the keys from 74"), "seed {seed}: {error}");

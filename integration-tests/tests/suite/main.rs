@@ -25,6 +25,7 @@ mod mariadb;
 mod memory;
 mod partitions;
 mod parts;
+mod plain_stores;
 mod porting;
 mod progressive;
 mod released_formats;

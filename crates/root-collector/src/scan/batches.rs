@@ -15,7 +15,12 @@ const ROWS_PER_BATCH: u64 = 16_000_000;
 const MAX_PLAIN_BATCH: u64 = 4;
 
 /// The routes of each request, in the order of sending. Unless `may_batch`, each request has one.
-pub(super) fn plan(shared: &Shared, target: &Target, mut routes: Vec<Route>, may_batch: bool) -> Vec<Vec<Route>> {
+pub(super) fn plan(
+    shared: &Shared,
+    target: &Target,
+    mut routes: Vec<Route>,
+    may_batch: bool,
+) -> Vec<Vec<Route>> {
     let mut longest = match target.rows() {
         Some(rows) if may_batch && shared.options.batching => {
             ROWS_PER_BATCH.saturating_mul(routes.len() as u64) / rows.max(1)

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use stats_proto::coprocessor::{
-    Context, IsolationLevel, KeyRange, LockInfo, Peer, Priority, RegionError, Request, Response, StoreBatchTask,
+    Context, IsolationLevel, KeyRange, LockInfo, Peer, Priority, RegionError, Request, Response,
+    StoreBatchTask,
 };
 use stats_proto::{Bytes, Message, REQUEST_TYPE_ANALYZE};
 use transport::{Reply, Route, checksum};
@@ -19,7 +20,9 @@ pub(crate) struct Part<'a> {
 /// As TiDB sends it: low priority, past the block cache, reading the latest committed rows.
 pub(crate) fn request(routes: &[Route], data: Bytes, has_integer_handles: bool) -> Request {
     let peer = |route: &Route| Some(Peer { id: route.peer, store_id: route.store });
-    let ranges = |route: &Route| vec![if has_integer_handles { unlike_a_point(&route.range) } else { route.range.clone() }];
+    let ranges = |route: &Route| {
+        vec![if has_integer_handles { unlike_a_point(&route.range) } else { route.range.clone() }]
+    };
     let task = |(task_id, route): (u64, &Route)| StoreBatchTask {
         region_id: route.region,
         region_epoch: Some(route.epoch),

@@ -169,7 +169,9 @@ impl<G: Gather> Scan<'_, G> {
     async fn locate(&mut self, range: &KeyRange, spent: Spent) -> Result<Vec<Route>, RootError> {
         let routes = match self.shared.transport.look_up(range).await {
             Ok(routes) => routes,
-            Err(error) => return self.back_off(vec![(range, error.into())], spent, None).map(|()| Vec::new()),
+            Err(error) => {
+                return self.back_off(vec![(range, error.into())], spent, None).map(|()| Vec::new());
+            }
         };
         let follow = |reached, route: &'_ Route| {
             (reached == route.range.start && route.range.start < route.range.end)

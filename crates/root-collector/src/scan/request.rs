@@ -14,7 +14,11 @@ use crate::{CollectOptions, FrequentColumn, Sampling};
 const NO_PREFIX: i64 = -1;
 
 /// The `TypeFullSampling` request for `layout`, before anything is pushed down.
-pub(crate) fn full_sampling(catalog: Catalog<'_>, layout: &Layout, options: &CollectOptions) -> AnalyzeColumnsReq {
+pub(crate) fn full_sampling(
+    catalog: Catalog<'_>,
+    layout: &Layout,
+    options: &CollectOptions,
+) -> AnalyzeColumnsReq {
     let (schema, mut request) = (layout.schema(), catalog.request(layout.scanned_columns()));
     request.columns_info.extend(layout.has_row_id().then(row_id_column));
     let group = |&index: &usize| {
@@ -75,6 +79,7 @@ pub(crate) fn over_rows(tp: AnalyzeType, request: AnalyzeColumnsReq) -> Bytes {
 
 /// Undoes [`over_rows`].
 pub(crate) fn columns_of(request: &Bytes) -> Result<AnalyzeColumnsReq, WorkerError> {
-    let request = AnalyzeReq::decode(request.clone()).map_err(|error| WorkerError::Request(error.to_string()))?;
+    let request =
+        AnalyzeReq::decode(request.clone()).map_err(|error| WorkerError::Request(error.to_string()))?;
     Ok(request.col_req.unwrap_or_default())
 }

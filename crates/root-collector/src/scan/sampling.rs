@@ -20,7 +20,9 @@ pub(crate) async fn collect(
     turn: Turn,
 ) -> Result<Summary, RootError> {
     let catalog = target.catalog(layout.schema());
-    if shared.transport.is_plain() || !layout.scanned_columns().iter().all(|&offset| catalog.has_column(offset)) {
+    if shared.transport.is_plain()
+        || !layout.scanned_columns().iter().all(|&offset| catalog.has_column(offset))
+    {
         return plain::collect(shared, target, layout, options, turn).await;
     }
     let request = request::full_sampling(catalog, layout, options);

@@ -69,7 +69,9 @@ impl History {
     fn snapshot(&self, request: &Request) -> Result<Snapshot, Box<Response>> {
         let mut visible = BTreeMap::new();
         for range in &request.ranges {
-            for (key, versions) in self.keys.range::<[u8], _>((Included(&range.start[..]), Excluded(&range.end[..]))) {
+            for (key, versions) in
+                self.keys.range::<[u8], _>((Included(&range.start[..]), Excluded(&range.end[..])))
+            {
                 visible.extend(versions.read(request)?.map(|value| (key, value)));
             }
         }
@@ -82,7 +84,8 @@ impl History {
 impl Versions {
     fn read(&self, request: &Request) -> Result<Option<&[u8]>, Box<Response>> {
         let (ts, context) = (request.start_ts, request.context.clone().unwrap_or_default());
-        let lock = self.lock.as_ref().filter(|(lock, _)| !context.resolved_locks.contains(&lock.lock_version));
+        let lock =
+            self.lock.as_ref().filter(|(lock, _)| !context.resolved_locks.contains(&lock.lock_version));
         match (context.isolation_level(), lock) {
             (IsolationLevel::Si, Some((lock, value))) if lock.lock_version <= ts => {
                 if context.committed_locks.contains(&lock.lock_version) {
@@ -94,9 +97,13 @@ impl Versions {
                 }
             }
             (IsolationLevel::RcCheckTs, lock)
-                if lock.is_some() || self.committed.last_key_value().is_some_and(|(&newest, _)| newest > ts) =>
+                if lock.is_some()
+                    || self.committed.last_key_value().is_some_and(|(&newest, _)| newest > ts) =>
             {
-                return Err(Box::new(Response { other_error: "write conflict".into(), ..Default::default() }));
+                return Err(Box::new(Response {
+                    other_error: "write conflict".into(),
+                    ..Default::default()
+                }));
             }
             _ => {}
         }

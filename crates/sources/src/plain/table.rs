@@ -25,7 +25,8 @@ use crate::{Partition, SourceError, Table};
 /// The pairs are sorted now, on rayon's threads. Rows that share a clustered key are refused.
 pub fn with_tidb_keys(table: Arc<dyn Table>) -> Result<Arc<dyn Table>, SourceError> {
     let schema = table.schema();
-    let is_clustered = |offset: usize| matches!(schema.handle(), Handle::Common(_)) && schema.indexes()[offset].is_primary();
+    let is_clustered =
+        |offset: usize| matches!(schema.handle(), Handle::Common(_)) && schema.indexes()[offset].is_primary();
     let indexes = (0..schema.indexes().len()).filter(|&offset| !is_clustered(offset));
     let shapes = indexes.map(|offset| IndexShape::of(schema, offset)).collect::<Result<Vec<_>, _>>()?;
     let per_partition = 1 + shapes.len();
@@ -37,7 +38,9 @@ pub fn with_tidb_keys(table: Arc<dyn Table>) -> Result<Arc<dyn Table>, SourceErr
         write_rows(&*table, range, first_section, writer)?;
         if !shapes.is_empty() {
             let mut entries = EntryWriter::new(schema, &shapes)?;
-            computed.scan(range, &entries.scan_spec()?, &mut |batch| Ok(entries.write(batch, first_section + 1, writer)?))?;
+            computed.scan(range, &entries.scan_spec()?, &mut |batch| {
+                Ok(entries.write(batch, first_section + 1, writer)?)
+            })?;
         }
         Ok(())
     })?;
@@ -45,9 +48,13 @@ pub fn with_tidb_keys(table: Arc<dyn Table>) -> Result<Arc<dyn Table>, SourceErr
     let mut sections = BTreeMap::new();
     for (first, partition) in (0..).step_by(per_partition).zip(table.partitions()) {
         check_distinct(&spool, first, schema)?;
-        sections.insert(key::record_prefix(partition.id()).to_vec(), Section { number: first, has_values: true });
+        sections
+            .insert(key::record_prefix(partition.id()).to_vec(), Section { number: first, has_values: true });
         for (number, shape) in (first + 1..).zip(&shapes) {
-            sections.insert(key::index_prefix(partition.id(), shape.id()).to_vec(), Section { number, has_values: false });
+            sections.insert(
+                key::index_prefix(partition.id(), shape.id()).to_vec(),
+                Section { number, has_values: false },
+            );
         }
     }
     Ok(Arc::new(TidbKeys { table, sections, spool }))
@@ -55,7 +62,12 @@ pub fn with_tidb_keys(table: Arc<dyn Table>) -> Result<Arc<dyn Table>, SourceErr
 
 /// Writes each row as its handle, its value and the handle's length. No handle begins another, so these
 /// records sort as the keys do.
-fn write_rows(table: &dyn Table, range: &KeyRange, section: usize, writer: &mut RunWriter<'_>) -> Result<(), SourceError> {
+fn write_rows(
+    table: &dyn Table,
+    range: &KeyRange,
+    section: usize,
+    writer: &mut RunWriter<'_>,
+) -> Result<(), SourceError> {
     let (schema, layout) = (table.schema(), KeyLayout::of(table.schema()));
     let (mut encoder, mut key) = (RowEncoder::new(schema, &layout, RowFormat::V2), Vec::new());
     Ok(table.scan(range, &scan_spec(schema, &stored_columns(schema))?, &mut |batch| {
@@ -125,21 +137,21 @@ impl TidbKeys {
         let (start, end) = (&range.start[..], &range.end[..]);
         let holder = self.sections.range::<[u8], _>((Included(&[][..]), Excluded(start))).next_back();
         let mut keys = ByteList::new();
-        for (prefix, &section) in holder.into_iter().chain(self.sections.range::<[u8], _>((Included(start), Excluded(end)))) {
+        for (prefix, &section) in
+            holder.into_iter().chain(self.sections.range::<[u8], _>((Included(start), Excluded(end))))
+        {
             // A value follows each key, so the record at a bound's rank may still have a lesser key.
             let positions = self.rank(prefix, section, start)?..self.rank(prefix, section, end)? + 1;
-            let mut outcome = Ok(());
-            let read = self.spool.read(section.number, positions, |_, records| {
+            self.spool.read(section.number, positions, |_, records| {
                 keys.clear();
                 for record in records {
-                    keys.push_with(|out| [prefix, section.split(record).0].iter().for_each(|part| out.extend_from_slice(part)));
+                    keys.push_with(|out| {
+                        [prefix, section.split(record).0].iter().for_each(|part| out.extend_from_slice(part))
+                    });
                 }
                 let pairs = keys.iter().zip(records.iter().map(|record| section.split(record).1));
-                outcome = sink(&pairs.filter(|(key, _)| (start..end).contains(key)).collect::<Vec<_>>());
-                outcome.as_ref().map_err(|error| SourceError::Options(error.to_string())).copied()
-            });
-            // The sink's own error goes on unchanged, since a deadline is answered differently from a failure.
-            outcome.and(read.map_err(Into::into))?;
+                Ok(sink(&pairs.filter(|(key, _)| (start..end).contains(key)).collect::<Vec<_>>())?)
+            })?;
         }
         Ok(())
     }
@@ -154,7 +166,9 @@ impl TidbKeys {
 
     /// Whole keys, so that a cut can fall among equal values of an index, as in TiKV.
     fn cuts(&self, prefix: &[u8], regions: u64) -> Result<Vec<Vec<u8>>, SourceError> {
-        let (Some(&section), mut cuts) = (self.sections.get(prefix), Vec::new()) else { return Ok(Vec::new()) };
+        let (Some(&section), mut cuts) = (self.sections.get(prefix), Vec::new()) else {
+            return Ok(Vec::new());
+        };
         for position in even_cuts(self.spool.len(section.number), regions) {
             self.spool.read(section.number, position..position + 1, |_, records| {
                 cuts.extend(records.iter().map(|record| [prefix, section.split(record).0].concat()));
@@ -188,7 +202,12 @@ impl Table for TidbKeys {
         self.cuts(&key::record_prefix(partition.id()), regions)
     }
 
-    fn split_index(&self, partition: &Partition, index_id: i64, regions: u64) -> Result<Vec<Vec<u8>>, SourceError> {
+    fn split_index(
+        &self,
+        partition: &Partition,
+        index_id: i64,
+        regions: u64,
+    ) -> Result<Vec<Vec<u8>>, SourceError> {
         self.cuts(&key::index_prefix(partition.id(), index_id), regions)
     }
 

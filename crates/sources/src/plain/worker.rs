@@ -3,10 +3,10 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use datum::key;
-use region_worker::{Collector, Interrupt, RegionSource, Usage, WorkerError, response};
+use datum::{Collation, key};
+use region_worker::{Collector, ColumnSpec, Interrupt, RegionSource, ScanSpec, Usage, WorkerError, response};
 use stats_proto::coprocessor::{ApiVersion, KeyRange, Request};
-use stats_proto::tipb::{AnalyzeColumnsResp, AnalyzeReq, AnalyzeType};
+use stats_proto::tipb::{AnalyzeColumnsReq, AnalyzeColumnsResp, AnalyzeReq, AnalyzeType};
 use stats_proto::{Bytes, Message};
 
 /// Answers requests as TiKV does. It knows none of our extensions, and draws anew for each request.
@@ -44,8 +44,11 @@ impl PlainWorker {
             reads_points = columns.primary_column_ids.is_empty() && !is_over_keys(tp);
         }
         for range in &mut request.ranges {
-            if key::table_id(&range.start).and(key::table_id(&range.end)).is_err() || range.start >= range.end {
-                return Err(WorkerError::Request("a range must lead from a table's key to a greater one".into()));
+            if key::table_id(&range.start).and(key::table_id(&range.end)).is_err() || range.start >= range.end
+            {
+                return Err(WorkerError::Request(
+                    "a range must lead from a table's key to a greater one".into(),
+                ));
             }
             if reads_points && range.is_point() {
                 range.end = [&range.start[..], &[0]].concat().into();
@@ -91,16 +94,23 @@ impl PlainWorker {
         // Without our extension, a collector seeds its weights with the table id in the ranges. Showing it
         // another table each time gives fresh draws, and lets the true ranges overlap or span tables.
         let other_table = key::record_prefix(self.draws.fetch_add(1, Ordering::Relaxed).cast_signed());
-        let shown = KeyRange { start: other_table.to_vec().into(), end: key::prefix_end(&other_table).into() };
+        let shown =
+            KeyRange { start: other_table.to_vec().into(), end: key::prefix_end(&other_table).into() };
         let mut collector = Collector::new(&Request { ranges: vec![shown], ..request.clone() })?;
         let analyze = AnalyzeReq::decode(request.data.clone()).unwrap_or_default();
         let spec = collector.spec().clone();
+        let is_key_only = analyze.col_req.as_ref().is_some_and(|columns| reads_only_keys(&spec, columns));
         for range in &request.ranges {
             check(collector.usage())?;
             if collector.wants_keys() {
                 source.scan_keys(range, &mut |keys| {
                     check_kind(keys, analyze.tp())?;
                     collector.push_keys(keys)?;
+                    Ok(check(collector.usage())?)
+                })?;
+            } else if is_key_only {
+                source.scan_keys(range, &mut |keys| {
+                    collector.push_pairs(&keys.iter().map(|&key| (key, &[][..])).collect::<Vec<_>>())?;
                     Ok(check(collector.usage())?)
                 })?;
             } else {
@@ -119,11 +129,25 @@ fn is_over_keys(tp: AnalyzeType) -> bool {
     matches!(tp, AnalyzeType::TypeIndex | AnalyzeType::TypeCommonHandle)
 }
 
+/// Whether TiKV would take every column from the clustered key. It then gets a prefix in the place of a
+/// value, unless the request says which members are prefixes.
+fn reads_only_keys(spec: &ScanSpec, request: &AnalyzeColumnsReq) -> bool {
+    let is_in_key = |column: &ColumnSpec| {
+        let is_text = column.sql_type.collation().is_some_and(|collation| collation != Collation::Binary);
+        spec.clustered_key().contains(&column.id)
+            && !request.primary_prefix_column_ids.contains(&column.id)
+            && !is_text
+    };
+    !spec.clustered_key().is_empty() && spec.columns().iter().all(is_in_key)
+}
+
 /// `TypeIndex` takes only index keys, and `TypeCommonHandle` only record keys.
 fn check_kind(keys: &[&[u8]], tp: AnalyzeType) -> Result<(), WorkerError> {
     match keys.iter().all(|key| key::index_id(key).is_some() == (tp == AnalyzeType::TypeIndex)) {
         true => Ok(()),
-        false => Err(WorkerError::Request(format!("the ranges hold keys that {} cannot read", tp.as_str_name()))),
+        false => {
+            Err(WorkerError::Request(format!("the ranges hold keys that {} cannot read", tp.as_str_name())))
+        }
     }
 }
 

@@ -8,7 +8,6 @@ mod significance;
 mod sort;
 mod tidb;
 
-use datum::SqlType;
 use sketches::{Extremes, SlotSummary, Summary};
 
 pub(crate) use keys::of_column as column_keys;

@@ -29,7 +29,8 @@ pub(super) fn slot_of_sample(runs: &Runs, sampled_rows: u64) -> SlotSummary {
 pub(super) fn is_unique(schema: &TableSchema, item: Item, slot: &SlotSummary) -> bool {
     let Item::Index(offset) = item else { return item.is_unique(schema) };
     let parts = schema.indexes()[offset].parts();
-    let may_repeat = parts.len() > 1 && parts.iter().any(|part| schema.columns()[part.column()].is_nullable());
+    let may_repeat =
+        parts.len() > 1 && parts.iter().any(|part| schema.columns()[part.column()].is_nullable());
     item.is_unique(schema) && (slot.has_counts || !may_repeat)
 }
 

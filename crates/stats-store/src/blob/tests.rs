@@ -43,6 +43,7 @@ fn full_item() -> ItemStats {
 fn summary() -> Summary {
     let mut slot = SlotSummary::new(77);
     (slot.ndv_cutoff, slot.counted_rows, slot.nulls, slot.total_size, slot.has_counts) = (1, 2, 3, 4, false);
+    slot.doubtful_values = 300;
     slot.extremes.include(b"key");
     Summary::new(9, RowSample::new(2), vec![slot, SlotSummary::new(5)])
 }

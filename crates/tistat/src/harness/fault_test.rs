@@ -1,11 +1,12 @@
 //! Runs an analyze under faults, and judges it by the same analyze without.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use datum::TableSchema;
 use root_collector::RootError;
 use sources::Table;
-use stats_builder::TableStats;
+use stats_builder::{Item, Ndv, NdvMethod, TableStats};
 use stats_store::TableRecord;
 use transport::{Fault, FaultLog, Faults};
 
@@ -16,11 +17,16 @@ use crate::{Analysis, Error, Execution, Options, Report, Store};
 /// Each schedule runs on a store in memory that already has other statistics of the table. It must
 /// replace them with those of the fault-free run or, after an [outage](Fault::Outage), fail and
 /// leave them alone.
+///
+/// [Plain stores](Faults::with_plain_stores) draw a new sample for each request, as TiKV does. A schedule on
+/// them is judged by a fault-free run on them, and in all that no draw can change: rows, NULLs, sizes and
+/// distinct values, and every byte if the sample holds all rows.
 pub struct FaultTest {
     table: Arc<dyn Table>,
     options: Options,
     execution: Execution,
     expected: Contents,
+    expected_of_plain: OnceLock<Contents>,
     counts_only: bool,
 }
 
@@ -49,10 +55,15 @@ impl FaultTest {
     /// Makes the fault-free run, on threads. Any faults of `execution` are left out.
     pub fn new(table: Arc<dyn Table>, options: Options, execution: Execution) -> Result<Self, Error> {
         let execution = Execution { faults: None, ..execution };
-        let store = Store::in_memory()?;
-        Analysis::of(Arc::clone(&table)).options(options.clone()).execution(execution.clone()).run(&store)?;
-        let expected = Contents::of(&store, table.schema().name())?;
-        Ok(Self { table, options, execution, expected, counts_only: false })
+        let expected = Contents::after(&table, &options, execution.clone())?;
+        Ok(Self {
+            table,
+            options,
+            execution,
+            expected,
+            expected_of_plain: OnceLock::new(),
+            counts_only: false,
+        })
     }
 
     /// Compares only the rows, NULLs and sizes, instead of every byte. That is for workers that draw
@@ -66,10 +77,11 @@ impl FaultTest {
     /// Runs one schedule.
     pub fn run(&self, faults: &Faults) -> Result<Trial, Violation> {
         let violation = |problem| Violation { faults: faults.clone(), problem };
-        let (trial, before, after) =
-            self.play(faults).map_err(|error| violation(format!("the test could not run: {error}")))?;
+        let could_not_run = |error| violation(format!("the test could not run: {error}"));
+        let (trial, before, after) = self.play(faults).map_err(could_not_run)?;
+        let (expected, comparison) = self.expected(faults).map_err(could_not_run)?;
         let problem = match &trial.outcome {
-            Ok(_) => after.difference(&self.expected, self.counts_only),
+            Ok(_) => after.difference(expected, comparison, self.table.schema()),
             Err(error) if after != before => Some(format!("the store has changed, although: {error}")),
             Err(Error::Root(RootError::Exhausted { .. })) if trial.faults.contains_key(&Fault::Outage) => {
                 None
@@ -77,6 +89,22 @@ impl FaultTest {
             Err(error) => Some(format!("the analyze failed: {error}")),
         };
         problem.map(violation).map_or(Ok(trial), Err)
+    }
+
+    /// What a run under `faults` must give, and how closely.
+    fn expected(&self, faults: &Faults) -> Result<(&Contents, Comparison), Error> {
+        let (expected, comparison) = match self.expected_of_plain.get() {
+            _ if !faults.has_plain_stores() => (&self.expected, Comparison::Bytes),
+            Some(expected) if expected.samples_every_row() => (expected, Comparison::Bytes),
+            Some(expected) => (expected, Comparison::Undrawn),
+            None => {
+                let calm = self.execution.clone().faults(Faults::default().with_plain_stores());
+                let contents = Contents::after(&self.table, &self.options, calm)?;
+                self.expected_of_plain.get_or_init(|| contents);
+                return self.expected(faults);
+            }
+        };
+        Ok((expected, if self.counts_only { Comparison::Counts } else { comparison }))
     }
 
     /// The trial, and what the store held before and after it.
@@ -96,6 +124,16 @@ impl FaultTest {
     }
 }
 
+/// How much of two results must agree.
+#[derive(Clone, Copy, PartialEq)]
+enum Comparison {
+    /// Rows, NULLs and sizes.
+    Counts,
+    /// Those, and the NDVs that do not depend on the sample.
+    Undrawn,
+    Bytes,
+}
+
 /// What a store holds of a table.
 #[derive(PartialEq)]
 struct Contents {
@@ -106,6 +144,12 @@ struct Contents {
 }
 
 impl Contents {
+    fn after(table: &Arc<dyn Table>, options: &Options, execution: Execution) -> Result<Self, Error> {
+        let store = Store::in_memory()?;
+        Analysis::of(Arc::clone(table)).options(options.clone()).execution(execution).run(&store)?;
+        Self::of(&store, table.schema().name())
+    }
+
     fn of(store: &Store, table: &str) -> Result<Self, Error> {
         let store = store.read()?;
         let mut stats = vec![("the table".into(), store.stats(table, None)?.unwrap_or_default())];
@@ -117,21 +161,50 @@ impl Contents {
         Ok(Self { record: store.table(table)?, stats, export })
     }
 
-    fn difference(&self, expected: &Self, counts_only: bool) -> Option<String> {
+    fn samples_every_row(&self) -> bool {
+        self.stats.iter().all(|(_, stats)| stats.sampled_rows == stats.rows)
+    }
+
+    fn difference(&self, expected: &Self, comparison: Comparison, schema: &TableSchema) -> Option<String> {
+        let schema = self.record.as_ref().map_or(schema, |record| &record.schema);
         let counts = |stats: &TableStats| -> Vec<_> {
-            stats.items().map(|(item, stats)| (item, stats.nulls, stats.total_size)).collect()
+            let counted = stats
+                .items()
+                .filter(|(item, _)| comparison != Comparison::Undrawn || is_stored(schema, *item));
+            counted.map(|(item, stats)| (item, stats.nulls, stats.total_size)).collect()
         };
         for ((place, found), (_, expected)) in self.stats.iter().zip(&expected.stats) {
             if found.rows != expected.rows {
                 return Some(format!("{place} has {} rows instead of {}", found.rows, expected.rows));
             } else if counts(found) != counts(expected) {
                 return Some(format!("the NULLs or sizes of {place} differ from the fault-free run's"));
-            } else if !counts_only && found != expected {
+            } else if comparison == Comparison::Undrawn && !have_same_ndvs(found, expected) {
+                return Some(format!("the NDVs of {place} differ from the fault-free run's"));
+            } else if comparison == Comparison::Bytes && found != expected {
                 return Some(format!("the statistics of {place} differ from the fault-free run's"));
             }
         }
-        let differs =
-            self.stats.len() != expected.stats.len() || (!counts_only && self.export != expected.export);
+        let differs = self.stats.len() != expected.stats.len()
+            || (comparison == Comparison::Bytes && self.export != expected.export);
         differs.then(|| "the export differs from the fault-free run's".into())
     }
+}
+
+/// Whether rows hold `item` as it is. On plain stores, the size of any other is estimated from the sample.
+fn is_stored(schema: &TableSchema, item: Item) -> bool {
+    match item {
+        Item::Column(offset) => !schema.columns()[offset].is_virtual(),
+        Item::Index(offset) => schema.indexes()[offset]
+            .parts()
+            .iter()
+            .all(|part| part.prefix().is_none() && is_stored(schema, Item::Column(part.column()))),
+    }
+}
+
+/// Compares the NDVs of sketches that hold every value. A sample can raise any other, by showing more values.
+fn have_same_ndvs(found: &TableStats, expected: &TableStats) -> bool {
+    let is_whole = |ndv: Ndv| ndv.high == ndv.value && ndv.method != NdvMethod::Sampled;
+    let mut pairs =
+        found.items().zip(expected.items()).map(|((_, found), (_, expected))| (found.ndv, expected.ndv));
+    pairs.all(|(found, expected)| found.value == expected.value || !is_whole(found) || !is_whole(expected))
 }

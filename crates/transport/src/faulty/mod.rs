@@ -14,8 +14,8 @@ use tokio::time::sleep;
 use crate::regions::RegionMap;
 use crate::store::Visit;
 use crate::{
-    ClusterOptions, Deliver, Exchange, Fault, FaultLog, Faults, Handler, Latency, Placement, Region, Reply, Route, Transport,
-    TransportError, checksum,
+    ClusterOptions, Deliver, Exchange, Fault, FaultLog, Faults, Handler, Latency, Placement, Region, Reply,
+    Route, Transport, TransportError, checksum,
 };
 use world::World;
 
@@ -47,7 +47,8 @@ impl FaultyCluster {
         faults: &Faults,
         log: FaultLog,
     ) -> Self {
-        let (stores, plain_stores) = (options.stores.max(1) as u64, options.plain || faults.has_plain_stores());
+        let (stores, plain_stores) =
+            (options.stores.max(1) as u64, options.plain || faults.has_plain_stores());
         let regions = RegionMap::new(split_keys, stores, plain_stores);
         let world = World::new(stores, regions, loose_keys, faults.clone(), log);
         Self(Arc::new(Inner {

@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
-use stats_proto::coprocessor::{Context, EpochNotMatch, KeyRange, LockInfo, NotLeader, RegionNotFound, ServerIsBusy};
+use stats_proto::coprocessor::{
+    Context, EpochNotMatch, KeyRange, LockInfo, NotLeader, RegionNotFound, ServerIsBusy,
+};
 use tokio::time::Instant;
 
 use crate::regions::{Refusal, RegionMap};

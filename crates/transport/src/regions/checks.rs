@@ -65,7 +65,9 @@ impl RegionMap {
                 error.not_leader = Some(NotLeader { region_id: region.id, leader: region.leader });
             }))
         } else if self.is_plain && (1..TERM - 1).contains(&context.term) {
-            Some(Refusal::region(region.id, "stale term", |error| error.stale_command = Some(StaleCommand {})))
+            Some(Refusal::region(region.id, "stale term", |error| {
+                error.stale_command = Some(StaleCommand {})
+            }))
         } else {
             None
         }
@@ -97,7 +99,9 @@ impl RegionMap {
             return Some(Refusal { other_error, ..Refusal::default() });
         }
         let outside = KeyNotInRegion { key: range.start.clone(), region_id: region.id, ..Default::default() };
-        Some(Refusal::region(region.id, "a range lies outside", |error| error.key_not_in_region = Some(outside)))
+        Some(Refusal::region(region.id, "a range lies outside", |error| {
+            error.key_not_in_region = Some(outside)
+        }))
     }
 }
 

@@ -28,10 +28,17 @@ impl RegionMap {
         let mut map = Self { regions: Vec::new(), last_id: starts.len() as u64, is_plain };
         for (index, start) in (0..).zip(&starts) {
             let end = starts.get(index as usize + 1).cloned().unwrap_or_default();
-            let peers: Vec<_> =
-                (0..stores.min(REPLICAS)).map(|replica| map.new_peer((index + replica) % stores + 1)).collect();
+            let peers: Vec<_> = (0..stores.min(REPLICAS))
+                .map(|replica| map.new_peer((index + replica) % stores + 1))
+                .collect();
             let (keys, leader) = (KeyRange { start: start.clone(), end }, peers.first().copied());
-            map.regions.push(Region::new(index + 1, keys, RegionEpoch { conf_ver: 1, version: 1 }, peers, leader));
+            map.regions.push(Region::new(
+                index + 1,
+                keys,
+                RegionEpoch { conf_ver: 1, version: 1 },
+                peers,
+                leader,
+            ));
         }
         map
     }
@@ -41,8 +48,11 @@ impl RegionMap {
         regions.sort_by(|a, b| a.keys.start.cmp(&b.keys.start));
         let is_whole = regions.first()?.keys.start.is_empty()
             && regions.last()?.keys.end.is_empty()
-            && regions.windows(2).all(|pair| pair[0].keys.end == pair[1].keys.start && !pair[0].keys.end.is_empty());
-        let ids = regions.iter().flat_map(|region| region.peers.iter().map(|peer| peer.id).chain([region.id]));
+            && regions
+                .windows(2)
+                .all(|pair| pair[0].keys.end == pair[1].keys.start && !pair[0].keys.end.is_empty());
+        let ids =
+            regions.iter().flat_map(|region| region.peers.iter().map(|peer| peer.id).chain([region.id]));
         let last_id = ids.max()?;
         is_whole.then_some(Self { regions, last_id, is_plain })
     }
@@ -60,7 +70,11 @@ impl RegionMap {
     /// The store that leads the region with `key`, where that region starts, and where it ends.
     pub(crate) fn holder(&self, key: &[u8]) -> (u64, &[u8], Option<&[u8]>) {
         let Region { keys, leader, .. } = &self.regions[self.position(key)];
-        (leader.map_or(0, |leader| leader.store_id), &keys.start, Some(&keys.end[..]).filter(|end| !end.is_empty()))
+        (
+            leader.map_or(0, |leader| leader.store_id),
+            &keys.start,
+            Some(&keys.end[..]).filter(|end| !end.is_empty()),
+        )
     }
 
     /// Cuts a region at `key`, which lies inside it. As in TiKV, the right half keeps the id.
@@ -146,8 +160,12 @@ mod tests {
             [|map| map.split(b"p"), |map| map.merge(b"m"), |map| map.relocate(b"n", 1)];
         let is_refused = |map: &RegionMap, route: &Route| {
             let peer = Some(Peer { id: route.peer, store_id: route.store });
-            let context =
-                Context { region_id: route.region, region_epoch: Some(route.epoch), peer, ..Default::default() };
+            let context = Context {
+                region_id: route.region,
+                region_epoch: Some(route.epoch),
+                peer,
+                ..Default::default()
+            };
             map.refusal(route.store, &context, std::slice::from_ref(&route.range)).is_some()
         };
         for (is_plain, stores) in [(false, 2), (true, 2), (true, 5)] {

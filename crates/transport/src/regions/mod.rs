@@ -63,8 +63,10 @@ impl Region {
 
     /// A region as PD and region errors describe it. PD gives a leader with the id 0 where it knows of none.
     pub fn from_wire(region: coprocessor::Region, leader: Option<Peer>) -> Result<Self, DatumError> {
-        let keys =
-            KeyRange { start: Self::decode_bound(&region.start_key)?, end: Self::decode_bound(&region.end_key)? };
+        let keys = KeyRange {
+            start: Self::decode_bound(&region.start_key)?,
+            end: Self::decode_bound(&region.end_key)?,
+        };
         let epoch = region.region_epoch.unwrap_or_default();
         Ok(Self::new(region.id, keys, epoch, region.peers, leader.filter(|leader| leader.id != 0)))
     }
@@ -113,6 +115,7 @@ impl Region {
         let peer = self.leader.or(self.peers.first().copied()).unwrap_or_default();
         let start = (&self.keys.start).max(&range.start).clone();
         let end = if self.keys.end.is_empty() { &range.end } else { (&self.keys.end).min(&range.end) };
-        Route::new(self.id, self.epoch, peer.store_id, KeyRange { start, end: end.clone() }).with_peer(peer.id)
+        Route::new(self.id, self.epoch, peer.store_id, KeyRange { start, end: end.clone() })
+            .with_peer(peer.id)
     }
 }

@@ -23,7 +23,9 @@ pub(crate) fn reconcile_all(shared: &Shared, summary: &mut Summary, layout: &Lay
         let Some(slot) = layout.slot(item).filter(|&slot| done.insert(slot)) else { continue };
         let offsets = match item {
             Item::Column(offset) => vec![offset],
-            Item::Index(offset) => schema.indexes()[offset].parts().iter().map(|part| part.column()).collect(),
+            Item::Index(offset) => {
+                schema.indexes()[offset].parts().iter().map(|part| part.column()).collect()
+            }
         };
         let members: Vec<(usize, &SqlType)> = offsets
             .iter()
@@ -37,7 +39,9 @@ pub(crate) fn reconcile_all(shared: &Shared, summary: &mut Summary, layout: &Lay
         if !is_handle && members.iter().any(|(_, sql_type)| has_several_forms(sql_type)) {
             let (mut sent, mut usual) = (Vec::new(), Vec::new());
             let hashes = |row: usize| {
-                let cells = members.iter().map(|&(position, sql_type)| (sample.columns()[position].get(row), sql_type));
+                let cells = members
+                    .iter()
+                    .map(|&(position, sql_type)| (sample.columns()[position].get(row), sql_type));
                 hash_inputs(cells, &mut sent, &mut usual).ok()?;
                 (members.len() > 1 || sent != [codec::NULL]).then(|| (hash64(&sent), hash64(&usual)))
             };
@@ -106,7 +110,8 @@ fn hash_inputs<'a>(
 /// Moves each `sampled` value to the hash of its usual form, and sets the slot's doubtful values. Returns
 /// whether the sample has unusual forms and yet leaves some doubt.
 fn reconcile(slot: &mut SlotSummary, sampled: impl Iterator<Item = Hashes>) -> bool {
-    let (mut usual, mut unusual, mut rows, mut unusual_rows) = (HashSet::new(), BTreeMap::new(), 0u64, 0.0f64);
+    let (mut usual, mut unusual, mut rows, mut unusual_rows) =
+        (HashSet::new(), BTreeMap::new(), 0u64, 0.0f64);
     for (sent, usual_hash) in sampled {
         rows += 1;
         usual.insert(usual_hash);
@@ -119,8 +124,11 @@ fn reconcile(slot: &mut SlotSummary, sampled: impl Iterator<Item = Hashes>) -> b
         let mut sketch = FmSketch::new(slot.sketch.capacity());
         sketch.raise_mask(slot.sketch.mask());
         let kept = slot.sketch.entries().filter(|(hash, _)| !unusual.contains_key(hash));
-        let moved = unusual.values().filter(|&&hash| slot.sketch.count(hash) == Some(0)).map(|&hash| (hash, 1));
-        kept.chain(moved).for_each(|(hash, count)| drop(sketch.insert(hash, count)));
+        let moved =
+            unusual.values().filter(|&&hash| slot.sketch.count(hash) == Some(0)).map(|&hash| (hash, 1));
+        for (hash, count) in kept.chain(moved) {
+            sketch.insert(hash, count);
+        }
         slot.sketch = sketch;
     }
 
@@ -143,7 +151,7 @@ mod tests {
     fn slot() -> SlotSummary {
         let mut slot = SlotSummary::new(100);
         slot.counted_rows = 1000;
-        [1, 2, 3, 4, 5, 11, 12].into_iter().for_each(|hash| drop(slot.sketch.insert(hash, 1)));
+        slot.sketch.insert_all(&mut [1, 2, 3, 4, 5, 11, 12]);
         slot
     }
 

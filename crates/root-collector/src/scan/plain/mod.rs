@@ -16,8 +16,8 @@ use sketches::{ByteList, RowSample, SlotSummary, Summary, WEIGHT_LIMIT};
 use stats_builder::{BuildError, Item, Layout};
 
 use crate::scan::fan_out::{Shared, Turn};
-use crate::scan::{request, sampling};
 use crate::scan::version1::keys;
+use crate::scan::{request, sampling};
 use crate::{CollectOptions, RootError, Target};
 
 /// The summary of all rows of `target`, in the shape of `layout`.
@@ -51,7 +51,11 @@ pub(crate) async fn collect(
         slot.ndv_cutoff = cutoff;
         slot
     };
-    let mut summary = Summary::new(found.rows, sample, request::ndv_cutoffs(layout, options).into_iter().map(unused).collect());
+    let mut summary = Summary::new(
+        found.rows,
+        sample,
+        request::ndv_cutoffs(layout, options).into_iter().map(unused).collect(),
+    );
 
     // Indexes come first, since one on a virtual column alone counts that column too.
     let mut filled = BTreeSet::new();
@@ -83,7 +87,12 @@ fn with_operands(schema: &TableSchema, offsets: &[usize]) -> BTreeSet<usize> {
 }
 
 /// `sample`, which has the columns of `asked`, with those of `layout`. The virtual ones are `computed`.
-fn widen(sample: &RowSample, asked: &Layout, computed: &[usize], layout: &Layout) -> Result<RowSample, RootError> {
+fn widen(
+    sample: &RowSample,
+    asked: &Layout,
+    computed: &[usize],
+    layout: &Layout,
+) -> Result<RowSample, RootError> {
     let mut virtual_cells = compute(sample, asked, computed)
         .map_err(|source| BuildError::Value { name: "a virtual column".into(), source })?;
     let cells = |&offset: &usize| match asked.position(offset) {
@@ -130,7 +139,9 @@ async fn count_keys(
     let (catalog, mut slot) = (target.catalog(layout.schema()), uncounted(options.sketch_size));
     let (Item::Index(offset), Some(keys)) = (item, keys::Keys::of(shared, catalog, item)) else {
         let name = item.name(catalog.schema);
-        shared.warn(format!("the stores cannot count `{name}`, so its NULLs and NDV are estimated from the sample"));
+        shared.warn(format!(
+            "the stores cannot count `{name}`, so its NULLs and NDV are estimated from the sample"
+        ));
         return Ok(slot);
     };
     let (found, nulls) = keys.collect(shared, target, keys::counting(options.sketch_size)).await?;
@@ -138,10 +149,13 @@ async fn count_keys(
     // Rows may have come and gone between the two scans.
     (slot.ndv_cutoff, slot.counted_rows, slot.nulls) = (0, summary.rows, nulls.min(summary.rows));
     slot.sketch = found.sketch;
-    let positions = catalog.schema.indexes()[offset].parts().iter().filter_map(|part| layout.position(part.column()));
-    let sampled_bytes: usize =
-        positions.map(|position| summary.sample.columns()[position].data().len() - summary.sample.len()).sum();
-    slot.total_size = (sampled_bytes as f64 / summary.sample.len().max(1) as f64 * summary.rows as f64).round() as u64;
+    let positions =
+        catalog.schema.indexes()[offset].parts().iter().filter_map(|part| layout.position(part.column()));
+    let sampled_bytes: usize = positions
+        .map(|position| summary.sample.columns()[position].data().len() - summary.sample.len())
+        .sum();
+    slot.total_size =
+        (sampled_bytes as f64 / summary.sample.len().max(1) as f64 * summary.rows as f64).round() as u64;
     Ok(slot)
 }
 
@@ -155,7 +169,8 @@ pub(crate) fn uncounted(sketch_size: usize) -> SlotSummary {
 /// Mends a summary whose replies came without the counts that were asked for, from stores that did not
 /// call themselves plain. They may have ignored prefix lengths too.
 pub(crate) fn distrust(shared: &Shared, summary: &mut Summary, layout: &Layout) {
-    let has_prefix = |offset: usize| layout.schema().indexes()[offset].parts().iter().any(|part| part.prefix().is_some());
+    let has_prefix =
+        |offset: usize| layout.schema().indexes()[offset].parts().iter().any(|part| part.prefix().is_some());
     for (slot, _) in (layout.row_width()..).zip(layout.groups()).filter(|(_, offset)| has_prefix(**offset)) {
         summary.slots[slot] = uncounted(summary.slots[slot].sketch.capacity());
     }

@@ -104,7 +104,8 @@ impl Rows<'_> {
     fn read(&self, asked: &Bytes, data: Bytes) -> Result<(Summary, u64), WorkerError> {
         let mut request = request::columns_of(asked)?;
         // The seed is not for the stores. It gives weights to the rows that come without.
-        request.sampling = Some(stats_proto::tistat::Sampling { seed: self.options.seed, ..Default::default() });
+        request.sampling =
+            Some(stats_proto::tistat::Sampling { seed: self.options.seed, ..Default::default() });
         let reply = read_sampling_reply(data, &request, self.target.id())?;
         let (sampled, size) = (reply.sample.len() as u64, request.sample_size() as u64);
         let cutoff = match size {
@@ -149,13 +150,15 @@ impl Gather for Rows<'_> {
         let mut sample = std::mem::replace(&mut reply.sample, RowSample::new(0));
         let received = sample.len() as u64;
         if let Some(TopUp { earlier, sampled, .. }) = &self.top_up {
-            let earlier = earlier.range::<Bytes, _>(..=&keys.start).next_back().map_or(0, |(_, cutoff)| *cutoff);
+            let earlier =
+                earlier.range::<Bytes, _>(..=&keys.start).next_back().map_or(0, |(_, cutoff)| *cutoff);
             let below_earlier = |weight: u64| ((u128::from(weight) * u128::from(earlier)) >> 63) as u64;
             let rows = (0..).zip(row_keys(&sample, self.layout));
             let new: Vec<u32> = rows.filter(|(_, key)| !sampled.contains(key)).map(|(row, _)| row).collect();
             sample.select(&new);
             let (weights, columns) = sample.into_parts();
-            sample = RowSample::from_parts(weights.into_iter().map(below_earlier).collect(), Vec::new(), columns)?;
+            sample =
+                RowSample::from_parts(weights.into_iter().map(below_earlier).collect(), Vec::new(), columns)?;
             cutoff = below_earlier(cutoff);
         } else {
             let rows = reply.rows;
@@ -178,7 +181,9 @@ fn row_keys<'a>(sample: &'a RowSample, layout: &Layout) -> impl Iterator<Item = 
     let positions: Vec<usize> = match layout.schema().handle() {
         Handle::RowId => vec![layout.row_width() - 1],
         Handle::Int(offset) => layout.position(offset).into_iter().collect(),
-        Handle::Common(index) => index.parts().iter().filter_map(|part| layout.position(part.column())).collect(),
+        Handle::Common(index) => {
+            index.parts().iter().filter_map(|part| layout.position(part.column())).collect()
+        }
     };
     let mut key = Vec::new();
     (0..sample.len()).map(move |row| {

@@ -3,11 +3,12 @@
 //! The replies count each region's values. The root then draws how many of them a uniform sample takes from
 //! each region, and asks again only the regions that have sent fewer than that.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
 use datum::{Handle, Storage, key};
 use region_worker::{WorkerError, read_columns_reply};
-use sketches::{ByteList, ColumnSummary, FmSketch, KeySummary, RowSample, Weigher};
+use sketches::{ByteList, ColumnSummary, FmSketch, KeySummary, RowSample, Weigher, rate_of_cutoff};
 use stats_builder::Item;
 use stats_proto::Bytes;
 use stats_proto::coprocessor::KeyRange;
@@ -35,7 +36,9 @@ pub(crate) async fn collect(
     let schema = catalog.schema;
     for offset in offsets.extract_if(.., |offset| schema.columns()[*offset].is_virtual()) {
         let name = schema.columns()[offset].name();
-        shared.warn(format!("`{name}` has no version-1 statistics, since the stores do not compute virtual columns"));
+        shared.warn(format!(
+            "`{name}` has no version-1 statistics, since the stores do not compute virtual columns"
+        ));
     }
     let request = AnalyzeColumnsReq { sampling: None, ..columns::request(scans, catalog, &offsets) };
     let size = request.sample_size() as usize;
@@ -81,26 +84,36 @@ async fn draw_samples(
     random: &mut Random,
 ) -> Result<Vec<ByteList>, RootError> {
     let (replies, size) = (scan.replies.values().collect::<Vec<_>>(), request.sample_size() as usize);
-    let shares: Vec<Vec<usize>> = (0..columns).map(|column| random.shares(&replies, column, size)).collect();
+    let seed = random.next();
+    let needed: Vec<Vec<usize>> = (0..columns).map(|column| shares(&replies, column, size, seed)).collect();
     let (mut ranges, mut sizes) = (Vec::new(), BTreeMap::new());
     for (region, reply) in replies.iter().enumerate() {
-        if (0..columns).any(|column| shares[column][region] > reply.samples[column].len()) {
+        if (0..columns).any(|column| needed[column][region] > reply.samples[column].len()) {
             ranges.push(reply.keys.clone());
-            sizes.insert(reply.keys.start.clone(), shares.iter().map(|shares| shares[region]).max().unwrap_or(0));
+            sizes.insert(
+                reply.keys.start.clone(),
+                needed.iter().map(|shares| shares[region]).max().unwrap_or(0),
+            );
         }
     }
-    let request = AnalyzeColumnsReq { sketch_size: Some(1), cmsketch_depth: None, cmsketch_width: None, ..request };
+    let request =
+        AnalyzeColumnsReq { sketch_size: Some(1), cmsketch_depth: None, cmsketch_width: None, ..request };
     let mut again = Values::new(scan.shared, request, Sizes::ByRange(sizes));
     fan_out(scan.shared, target, &ranges, &mut again, None).await?;
 
     let mut samples = vec![ByteList::new(); columns];
     for (region, first) in replies.iter().enumerate() {
         // A region may have split before it was asked again.
-        let mut parts: Vec<&Reply> =
-            again.replies.range::<Bytes, _>(&first.keys.start..&first.keys.end).map(|(_, reply)| reply).collect();
+        let mut parts: Vec<&Reply> = again
+            .replies
+            .range::<Bytes, _>(&first.keys.start..&first.keys.end)
+            .map(|(_, reply)| reply)
+            .collect();
         parts.extend(parts.is_empty().then_some(first));
         for (column, sample) in samples.iter_mut().enumerate() {
-            for (part, share) in parts.iter().zip(random.shares(&parts, column, shares[column][region])) {
+            for (part, share) in
+                parts.iter().zip(shares(&parts, column, needed[column][region], random.next()))
+            {
                 let chosen = random.positions(part.samples[column].len() as u64, share);
                 chosen.into_iter().for_each(|at| sample.push(part.samples[column].get(at as usize)));
             }
@@ -161,8 +174,12 @@ impl Gather for Values<'_> {
 
     fn request(&self, keys: &KeyRange) -> Bytes {
         let size = match &self.sizes {
-            &Sizes::Even { size, regions } => size.min(((OVERSAMPLING * size as f64) as usize / regions).max(1)),
-            Sizes::ByRange(sizes) => sizes.range::<Bytes, _>(..=&keys.start).next_back().map_or(0, |(_, size)| *size),
+            &Sizes::Even { size, regions } => {
+                size.min(((OVERSAMPLING * size as f64) as usize / regions).max(1))
+            }
+            Sizes::ByRange(sizes) => {
+                sizes.range::<Bytes, _>(..=&keys.start).next_back().map_or(0, |(_, size)| *size)
+            }
         };
         let request = AnalyzeColumnsReq { sample_size: Some(size as i64), ..self.request.clone() };
         request::over_rows(AnalyzeType::TypeColumn, request)
@@ -183,7 +200,10 @@ impl Gather for Values<'_> {
         if self.replies.is_empty() {
             self.totals = found.columns;
         } else {
-            self.totals.iter_mut().zip(&found.columns).try_for_each(|(total, column)| total.merge(column, 0))?;
+            self.totals
+                .iter_mut()
+                .zip(&found.columns)
+                .try_for_each(|(total, column)| total.merge(column, 0))?;
         }
         self.rows = self.rows.saturating_add(found.rows);
         self.handles.histograms.push(found.handles);
@@ -201,26 +221,41 @@ struct Random {
 }
 
 impl Random {
+    fn next(&mut self) -> u64 {
+        self.draws += 1;
+        self.weigher.weight(self.draws)
+    }
+
     /// A uniform choice of `size` positions below `len`, or all (Floyd's algorithm).
     fn positions(&mut self, len: u64, size: usize) -> BTreeSet<u64> {
         let mut chosen = BTreeSet::new();
         for last in len.saturating_sub(size as u64)..len {
-            self.draws += 1;
-            if !chosen.insert(self.weigher.weight(self.draws) % (last + 1)) {
+            if !chosen.insert(self.next() % (last + 1)) {
                 chosen.insert(last);
             }
         }
         chosen
     }
+}
 
-    /// How many values a uniform sample of `size` takes from each of `replies`.
-    fn shares(&mut self, replies: &[&Reply], column: usize, size: usize) -> Vec<usize> {
-        let counts = || replies.iter().map(|reply| reply.counts[column]);
-        let chosen = self.positions(counts().fold(0, u64::saturating_add), size);
-        let share = |start: &mut u64, count: u64| {
-            let end = start.saturating_add(count);
-            Some(chosen.range(std::mem::replace(start, end)..end).count())
-        };
-        counts().scan(0, share).collect()
+/// How many values of `column` a uniform sample of `size` takes from each of `replies`.
+///
+/// Each value gets an exponential rank, and the least ranks are taken. A region's ranks are drawn in order
+/// (Rényi, 1953), and from the same numbers for every column, so that columns fall short in the same regions.
+fn shares(replies: &[&Reply], column: usize, size: usize, seed: u64) -> Vec<usize> {
+    let next_rank = |region: usize, taken: usize, rank: f64| {
+        let left = replies[region].counts[column].checked_sub(taken as u64).filter(|&left| left > 0)?;
+        let uniform = rate_of_cutoff(Weigher::new(seed, region as i64).weight(taken as i64));
+        // Floats from 0 up order as their bits do.
+        Some(Reverse(((rank - uniform.ln() / left as f64).to_bits(), region)))
+    };
+    let mut shares = vec![0; replies.len()];
+    let mut least: BinaryHeap<_> =
+        (0..replies.len()).filter_map(|region| next_rank(region, 0, 0.0)).collect();
+    for _ in 0..size {
+        let Some(Reverse((rank, region))) = least.pop() else { break };
+        shares[region] += 1;
+        least.extend(next_rank(region, shares[region], f64::from_bits(rank)));
     }
+    shares
 }

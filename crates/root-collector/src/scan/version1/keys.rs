@@ -75,14 +75,19 @@ impl Keys {
         let tp = if self.index_id.is_some() { AnalyzeType::TypeIndex } else { AnalyzeType::TypeCommonHandle };
         let request = AnalyzeIndexReq { num_columns: Some(self.members), ..request };
         let mut index = Index { tp, request, merged: None };
-        fan_out(shared, target, &[KeyRange { start: start.into(), end: end.into() }], &mut index, None).await?;
+        fan_out(shared, target, &[KeyRange { start: start.into(), end: end.into() }], &mut index, None)
+            .await?;
         index.merged.ok_or_else(|| target.no_region())
     }
 }
 
 /// Asks only for the number of keys, and for a sketch of this size.
 pub(crate) fn counting(sketch_size: usize) -> AnalyzeIndexReq {
-    AnalyzeIndexReq { bucket_size: Some(MIN_BUCKETS as i64), sketch_size: Some(sketch_size as i64), ..Default::default() }
+    AnalyzeIndexReq {
+        bucket_size: Some(MIN_BUCKETS as i64),
+        sketch_size: Some(sketch_size as i64),
+        ..Default::default()
+    }
 }
 
 /// Asks for all that the statistics of `item` are built from.
@@ -118,7 +123,10 @@ pub(crate) fn check_some(
     if keys > 0 || rows == 0 || may_be_empty {
         return Ok(());
     }
-    let cause = format!("there are {rows} rows, but no keys of `{}`; the table's definition may be out of date", item.name(schema));
+    let cause = format!(
+        "there are {rows} rows, but no keys of `{}`; the table's definition may be out of date",
+        item.name(schema)
+    );
     Err(RootError::Refused { place: target.describe(&target.records()), cause })
 }
 
@@ -137,7 +145,9 @@ impl Gather for Index {
     }
 
     fn request(&self, _: &KeyRange) -> Bytes {
-        AnalyzeReq { tp: Some(self.tp.into()), idx_req: Some(self.request), ..Default::default() }.encode_to_vec().into()
+        AnalyzeReq { tp: Some(self.tp.into()), idx_req: Some(self.request), ..Default::default() }
+            .encode_to_vec()
+            .into()
     }
 
     fn merge(&mut self, _: &KeyRange, _: &Bytes, data: Bytes) -> Result<(), WorkerError> {

@@ -48,7 +48,11 @@ pub(crate) struct Scans {
 /// What a partition's scans have found of one item.
 enum Found {
     Column(usize, ColumnSummary),
-    Keys { item: Item, summary: KeySummary, nulls: u64 },
+    Keys {
+        item: Item,
+        summary: KeySummary,
+        nulls: u64,
+    },
     /// Histograms of the integer handle, which come without a sketch.
     Handle(usize, KeySummary),
 }
