@@ -8,6 +8,7 @@ mod blocks;
 mod columnar;
 #[cfg(feature = "csv")]
 pub mod csv;
+mod csv_options;
 #[cfg(feature = "csv")]
 pub mod dumpling;
 mod error;
@@ -35,6 +36,7 @@ mod table;
 #[cfg(feature = "arrow")]
 pub use arrow::ArrowTable;
 pub use blocks::Blocks;
+pub use csv_options::CsvOptions;
 pub use error::SourceError;
 pub use exact::ExactCounts;
 pub use files::{FileInfo, path_order};

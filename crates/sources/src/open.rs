@@ -19,6 +19,9 @@ const MYSQL_SCHEME: &str = "mysql:";
 /// ```
 pub fn open(inputs: &[impl AsRef<OsStr>], options: &SourceOptions) -> Result<Arc<dyn Table>, SourceError> {
     let paths = as_paths(inputs);
+    // An impossible option is refused whatever the source turns out to be.
+    #[cfg(feature = "csv")]
+    options.csv().clone().checked()?;
     if let Some(url) = find_url(&paths)? {
         return open_url(url, options);
     }

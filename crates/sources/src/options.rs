@@ -5,9 +5,7 @@ use std::num::NonZeroUsize;
 use datum::TableSchema;
 use jiff::tz::{Offset, TimeZone};
 
-use crate::SourceError;
-#[cfg(feature = "csv")]
-use crate::csv::CsvOptions;
+use crate::{CsvOptions, SourceError};
 
 /// The options of [`open`](crate::open). The defaults infer everything from the source.
 #[derive(Clone, Debug, Default)]
@@ -18,7 +16,6 @@ pub struct SourceOptions {
     time_zone: Option<TimeZone>,
     threads: Option<NonZeroUsize>,
     is_skimming: bool,
-    #[cfg(feature = "csv")]
     csv: CsvOptions,
 }
 
@@ -37,7 +34,8 @@ impl SourceOptions {
         self
     }
 
-    /// Opens only these partitions, and none of the others' files. An empty list means all of them.
+    /// Opens only these partitions. Of the others, only the first rows of some text files are read, to see how
+    /// they spell NULL, numbers and dates. An empty list means all partitions.
     ///
     /// Files that are not laid out by the partitions of the schema are still opened as one
     /// unpartitioned table, since any of them may hold rows of these partitions.
@@ -81,7 +79,6 @@ impl SourceOptions {
     }
 
     /// Says how CSV and TSV files are written, where that is not to be detected.
-    #[cfg(feature = "csv")]
     #[must_use]
     pub fn with_csv(mut self, csv: CsvOptions) -> Self {
         self.csv = csv;
@@ -89,7 +86,6 @@ impl SourceOptions {
     }
 
     /// How CSV and TSV files are written.
-    #[cfg(feature = "csv")]
     pub fn csv(&self) -> &CsvOptions {
         &self.csv
     }

@@ -55,7 +55,7 @@ pub use render::html::html_report;
 pub use report::{Report, Timings};
 pub use root_collector::Cancel;
 pub use source::Source;
-pub use source::csv_format::CsvFormat;
+pub use sources::CsvOptions as CsvFormat;
 pub use sql_front::{TableUsage, UsageKind};
 pub use stats_store::{Snapshot, Store};
 pub use workload::{

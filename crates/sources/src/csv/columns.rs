@@ -1,14 +1,17 @@
 //! Matches the fields of each file with the columns of the table.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use datum::{Column, SqlType, TableSchema, same_name};
 
 use super::file::TextFile;
 use super::header::loose;
 use super::input::Fault;
-use super::list;
+use super::{MAX_COLUMNS, list};
 use crate::SourceError;
+
+/// The field of a column that a file lacks. No row has so many.
+pub(super) const ABSENT: usize = 2 * MAX_COLUMNS;
 
 /// The columns that the files hold, and where.
 #[derive(Debug)]
@@ -16,90 +19,154 @@ pub(super) struct Mapping {
     /// Without a schema, only their names mean anything.
     pub columns: Vec<Column>,
     pub is_declared: bool,
+    pub notes: Vec<String>,
     /// For each file, the field of each column. Empty where each column is at its own offset.
     fields: Vec<Vec<usize>>,
+    /// The names of the fields of the first file.
+    first_layout: Vec<String>,
 }
 
 impl Mapping {
-    /// `first` is the first of `files` that holds a table. `keys` are the columns that directories supply.
+    /// `keys` are the columns that directories supply.
     pub(super) fn new(
         files: &mut [Option<TextFile>],
         schema: Option<&TableSchema>,
         keys: &[String],
     ) -> Result<Self, SourceError> {
-        let columns = match (files.iter().flatten().next(), schema) {
-            (Some(first), Some(schema)) => {
-                held_columns(first, schema, keys).map_err(|cause| refuse(first, cause))?
-            }
-            (Some(first), None) => {
-                first.shape.names.iter().map(|name| Column::new(name, SqlType::TEXT)).collect()
-            }
-            (None, schema) => schema.map_or(&[][..], TableSchema::columns).to_vec(),
+        let layouts = layouts(files, schema, keys)?;
+        let tables = || files.iter().flatten().zip(&layouts);
+        let candidates = match schema {
+            Some(schema) => schema.columns().to_vec(),
+            None => all_columns(tables())?,
         };
-        let mut mapping = Self { columns, is_declared: schema.is_some(), fields: Vec::new() };
-        // A file without a header follows the first file, as the parts of a split file do.
-        let mut layout = None;
+        let mut holders = vec![0; candidates.len()];
+        for names in &layouts {
+            holders
+                .iter_mut()
+                .zip(match_names(&candidates, names))
+                .for_each(|(count, field)| *count += usize::from(field.is_some()));
+        }
+        let mut mapping = Self {
+            columns: Vec::new(),
+            is_declared: schema.is_some(),
+            notes: Vec::new(),
+            fields: Vec::new(),
+            first_layout: layouts.first().cloned().unwrap_or_default(),
+        };
+        for (column, holders) in candidates.into_iter().zip(holders) {
+            let lacking = layouts.len() - holders;
+            let has_other_source = column.expression().is_some() || is_key(&column, keys);
+            match tables().next() {
+                None => {}
+                Some(_) if column.is_virtual() || (has_other_source && lacking > 0) => continue,
+                Some((first, names)) if holders == 0 => return Err(refuse(first, lacks(&column, names))),
+                Some(_) if lacking > 0 => mapping.notes.push(format!(
+                    "Column {:?} is NULL in the {lacking} of {} files that lack it.",
+                    column.name(),
+                    layouts.len()
+                )),
+                Some(_) => {}
+            }
+            mapping.columns.push(column);
+        }
+        let mut layouts = layouts.iter();
         for file in files {
-            let Some(file) = file else {
-                mapping.fields.push(Vec::new());
-                continue;
+            let fields = match file.as_mut().and_then(|file| Some((file, layouts.next()?))) {
+                Some((file, names)) => mapping.match_file(file, names, schema)?,
+                None => Vec::new(),
             };
-            let by_position = match (&layout, schema) {
-                (Some(names), _) => Vec::clone(names),
-                (None, Some(schema)) => positional(schema, keys, file.shape.names.len()),
-                (None, None) => file.shape.names.clone(),
-            };
-            let names = if file.shape.has_header { file.shape.names.clone() } else { by_position };
-            if names.len() != file.shape.names.len() {
-                let cause = format!(
-                    "the row has {} fields, but the table has {} columns",
-                    file.shape.names.len(),
-                    names.len()
-                );
-                return Err(refuse(file, cause));
-            }
-            let fields = match_names(&mapping.columns, &names);
-            if let Some(lacking) = fields.iter().position(Option::is_none) {
-                return Err(refuse(file, lacks(&mapping.columns[lacking], &names)));
-            }
-            let fields: Vec<usize> = fields.into_iter().flatten().collect();
-            let mut unused: Vec<Option<&String>> = names.iter().map(Some).collect();
-            fields.iter().for_each(|&field| unused[field] = None);
-            let is_foreign =
-                |name: &&String| schema.is_none_or(|schema| schema.column_offset(name).is_none());
-            let unused: Vec<String> = unused.into_iter().flatten().filter(is_foreign).cloned().collect();
-            if !unused.is_empty() {
-                let owner = if schema.is_some() { "the schema" } else { "the first file" };
-                file.notes.push(format!("ignored {}, which {owner} does not have", list(&unused)));
-            }
             mapping.fields.push(if fields.iter().copied().eq(0..fields.len()) { Vec::new() } else { fields });
-            layout.get_or_insert(names);
         }
         Ok(mapping)
     }
 
-    /// The field of `file` that holds the column at `offset`.
+    /// The field of each column in a file whose fields have these `names`.
+    fn match_file(
+        &self,
+        file: &mut TextFile,
+        names: &[String],
+        schema: Option<&TableSchema>,
+    ) -> Result<Vec<usize>, SourceError> {
+        let fields = match_names(&self.columns, names);
+        let mut unused: Vec<Option<&String>> = names.iter().map(Some).collect();
+        fields.iter().flatten().for_each(|&field| unused[field] = None);
+        let is_foreign = |name: &&String| schema.is_some_and(|schema| schema.column_offset(name).is_none());
+        let foreign: Vec<String> = unused.into_iter().flatten().filter(is_foreign).cloned().collect();
+        // Beside a name that the schema does not know, a missing column has more likely been renamed.
+        let mut lacking = self.columns.iter().zip(&fields).filter(|(_, field)| field.is_none());
+        if let Some((column, _)) = lacking.find(|(column, _)| !column.is_nullable() || !foreign.is_empty()) {
+            return Err(refuse(file, lacks(column, names)));
+        }
+        if !foreign.is_empty() {
+            file.notes.push(format!("ignored {}, which the schema does not have", list(&foreign)));
+        }
+        Ok(fields.into_iter().map(|field| field.unwrap_or(ABSENT)).collect())
+    }
+
+    /// The same columns in one further file, as far as it has them.
+    pub(super) fn for_other(&self, file: &TextFile) -> Option<Self> {
+        let names = if file.shape.has_header { &file.shape.names } else { &self.first_layout };
+        let fields = match_names(&self.columns, names).into_iter().map(|field| field.unwrap_or(ABSENT));
+        (names.len() == file.shape.names.len()).then(|| Self {
+            columns: self.columns.clone(),
+            is_declared: self.is_declared,
+            notes: Vec::new(),
+            fields: vec![fields.collect()],
+            first_layout: Vec::new(),
+        })
+    }
+
+    /// The field of `file` that holds the column at `offset`, or [`ABSENT`].
     pub(super) fn field(&self, file: usize, offset: usize) -> usize {
         self.fields[file].get(offset).copied().unwrap_or(offset)
     }
 }
 
-/// The columns of `schema` that are read from the files.
-fn held_columns(first: &TextFile, schema: &TableSchema, keys: &[String]) -> Result<Vec<Column>, String> {
-    let shape = &first.shape;
-    let names =
-        if shape.has_header { shape.names.clone() } else { positional(schema, keys, shape.names.len()) };
-    let mut held = Vec::new();
-    for (column, field) in schema.columns().iter().zip(match_names(schema.columns(), &names)) {
-        match field {
-            Some(_) if !column.is_virtual() => held.push(column.clone()),
-            None if column.expression().is_none() && !is_key(column, keys) => {
-                return Err(lacks(column, &names));
-            }
-            _ => {}
+/// The names of the fields of each file that holds a table. A file without a header follows the first file, as
+/// the parts of a split file do.
+fn layouts(
+    files: &[Option<TextFile>],
+    schema: Option<&TableSchema>,
+    keys: &[String],
+) -> Result<Vec<Vec<String>>, SourceError> {
+    let mut layouts: Vec<Vec<String>> = Vec::new();
+    for file in files.iter().flatten() {
+        let width = file.shape.names.len();
+        let names = match (layouts.first(), schema) {
+            (Some(first), _) if !file.shape.has_header => first.clone(),
+            (None, Some(schema)) if !file.shape.has_header => positional(schema, keys, width),
+            _ => file.shape.names.clone(),
+        };
+        if names.len() != width {
+            let cause = format!("the row has {width} fields, but the table has {} columns", names.len());
+            return Err(refuse(file, cause));
         }
+        layouts.push(names);
     }
-    Ok(held)
+    Ok(layouts)
+}
+
+/// The columns of all files, in the order in which they first appear.
+fn all_columns<'a>(
+    tables: impl Iterator<Item = (&'a TextFile, &'a Vec<String>)>,
+) -> Result<Vec<Column>, SourceError> {
+    let (mut columns, mut first) = (Vec::new(), None);
+    for (file, names) in tables {
+        let shared: HashSet<usize> = match_names(&columns, names).into_iter().flatten().collect();
+        let first: &TextFile = first.get_or_insert(file);
+        if 2 * shared.len() < names.len().min(columns.len()) {
+            let cause = format!(
+                "its columns are {}, but those of {} are {}; name only the files of one table",
+                list(names),
+                first.input.file().name(),
+                list(&first.shape.names)
+            );
+            return Err(refuse(file, cause));
+        }
+        let added = names.iter().enumerate().filter(|(field, _)| !shared.contains(field));
+        columns.extend(added.map(|(_, name)| Column::new(name, SqlType::TEXT)));
+    }
+    Ok(columns)
 }
 
 /// The columns of a file without a header. Exports differ in whether they have generated columns and
@@ -137,7 +204,7 @@ fn match_names(columns: &[Column], names: &[String]) -> Vec<Option<usize>> {
 
 fn lacks(column: &Column, names: &[String]) -> String {
     format!(
-        "the header has no column {:?}, only {}; to match columns by position, pass --no-header --skip-lines 1",
+        "the header has no column {:?}, only {}; to match columns by position, pass option `header` = false and option `skip_lines` = 1",
         column.name(),
         list(names)
     )

@@ -8,6 +8,7 @@ use jiff::tz::TimeZone;
 use region_worker::{ByteValues, Column, ColumnBuffer, Values};
 use sketches::ByteList;
 
+use super::columns::ABSENT;
 use super::evidence::TIMESTAMP_YEARS;
 use super::fast::{self, DecimalShape, MomentShape, WORD_DIGITS};
 use super::input::Fault;
@@ -131,6 +132,7 @@ impl TextShape {
 pub(super) struct Converter<'a> {
     reading: &'a Reading,
     spelling: &'a Spelling,
+    file: usize,
     field: usize,
     shortcut: Shortcut,
     buffer: ColumnBuffer,
@@ -139,6 +141,8 @@ pub(super) struct Converter<'a> {
     rewritten_rows: Vec<usize>,
     /// For strings. Empty if none is NULL.
     nulls: Vec<bool>,
+    /// The handles of the rows of this batch whose value MySQL cannot hold.
+    unholdable: Vec<i64>,
     unescaped: Vec<u8>,
     plain: Vec<u8>,
 }
@@ -148,15 +152,22 @@ impl<'a> Converter<'a> {
         Self {
             reading,
             spelling,
+            file: 0,
             field,
             shortcut: Shortcut::new(reading, spelling),
             buffer: ColumnBuffer::new(reading.column.sql_type().clone()),
             rewritten: ByteList::new(),
             rewritten_rows: Vec::new(),
             nulls: Vec::new(),
+            unholdable: Vec::new(),
             unescaped: Vec::new(),
             plain: Vec::new(),
         }
+    }
+
+    /// Says which file the rows come from, since the handles of different partitions coincide.
+    pub(super) fn in_file(self, file: usize) -> Self {
+        Self { file, ..self }
     }
 
     /// The column of `rows`. Strings are lent through `slices`, which must be empty.
@@ -166,6 +177,10 @@ impl<'a> Converter<'a> {
         slices: &'c mut Vec<&'b [u8]>,
     ) -> Result<Column<'c>, Fault> {
         self.buffer.clear();
+        if self.field == ABSENT {
+            rows.records.iter().for_each(|_| self.buffer.push_null());
+            return Ok(self.buffer.column());
+        }
         match self.shortcut {
             Shortcut::Text(shape) => return self.lend_strings(rows, shape, slices),
             Shortcut::Signed { min, max } => {
@@ -194,6 +209,8 @@ impl<'a> Converter<'a> {
             }
             Shortcut::None => (0..rows.records.len()).try_for_each(|row| self.push_general(rows, row)),
         }?;
+        self.reading.conversions.unholdable.add(self.file, &self.unholdable);
+        self.unholdable.clear();
         Ok(self.buffer.column())
     }
 
@@ -226,6 +243,9 @@ impl<'a> Converter<'a> {
         let mut push = || {
             let cell = rows.cell(row, self.field, &mut self.unescaped)?;
             if self.reading.is_null(cell, self.spelling)? {
+                if self.reading.is_unholdable(cell.text.trim_ascii(), self.spelling) {
+                    self.unholdable.push(rows.handles[row]);
+                }
                 self.buffer.push_null();
                 return Ok(());
             }

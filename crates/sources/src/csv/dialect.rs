@@ -25,8 +25,8 @@ pub(super) struct Cell<'a> {
 pub(super) struct Malformed;
 
 impl Malformed {
-    pub(super) const CAUSE: &str = "text follows the closing quote; pass --escape '\\' if quotes are escaped \
-                                    with a backslash, or --quote none if they are ordinary characters";
+    pub(super) const CAUSE: &str = "text follows the closing quote; pass option `escape` = '\\' if quotes are escaped \
+                                    with a backslash, or option `quote` = none if they are ordinary characters";
 }
 
 impl Dialect {

@@ -5,6 +5,7 @@ use encoding_rs::{DecoderResult, Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::BLOCK_BYTES;
 use super::dialect::excerpt;
+use super::footer::CTRL_Z;
 use super::input::{Fault, Input};
 use super::spool::Spool;
 use crate::SourceError;
@@ -28,6 +29,7 @@ pub(super) fn evident(head: &[u8]) -> Option<&'static Encoding> {
 
 /// Whether `head` has more control characters than the odd NUL or colour code explains.
 pub(super) fn is_binary(head: &[u8]) -> bool {
+    let head = &head[..head.iter().rposition(|&byte| byte != CTRL_Z).map_or(0, |at| at + 1)];
     let controls = head.iter().filter(|byte| matches!(byte, 2..=8 | 14..=26 | 28..=30)).count();
     let first_line = head.split(|byte| b"\r\n".contains(byte)).next().unwrap_or_default();
     controls * 50 > head.len().max(100)
@@ -40,39 +42,107 @@ pub(super) fn first_invalid(bytes: &[u8]) -> Option<usize> {
     error.error_len().map(|_| error.valid_up_to())
 }
 
+fn is_break(byte: &u8) -> bool {
+    b"\r\n,;\t\"".contains(byte)
+}
+
+/// What the bytes outside ASCII say, wherever in a file they are.
+#[derive(Default)]
+struct Census {
+    /// The bytes that form UTF-8, and those that do not.
+    valid: usize,
+    invalid: usize,
+    /// Some cells have nothing outside ASCII but signs of windows-1252.
+    has_signs: bool,
+    /// The first of the other cells, a line each, and their bytes outside ASCII.
+    words: Vec<u8>,
+    word_bytes: usize,
+}
+
+impl Census {
+    fn take(input: &Input) -> Result<Self, Fault> {
+        const WINDOW_BYTES: usize = 256 << 10;
+        /// This many bytes that are not UTF-8 leave no doubt, and are as many as the detector needs.
+        const ENOUGH_BYTES: usize = 16 << 10;
+        let (mut census, mut offset) = (Self::default(), 0);
+        while offset < input.len() && census.word_bytes.min(census.invalid) < ENOUGH_BYTES {
+            let mut window = input.read(offset, WINDOW_BYTES)?;
+            if let Some(at) = window.iter().rposition(is_break) {
+                window.truncate(at + 1);
+            }
+            offset += window.len() as u64;
+            if window.is_ascii() {
+                continue;
+            }
+            for cell in window.split(is_break).filter(|cell| !cell.is_ascii()) {
+                for chunk in cell.utf8_chunks() {
+                    census.valid += chunk.valid().bytes().filter(|byte| !byte.is_ascii()).count();
+                    census.invalid += chunk.invalid().len();
+                }
+                if has_only_signs(cell) {
+                    census.has_signs = true;
+                } else if census.word_bytes < ENOUGH_BYTES {
+                    census.word_bytes += cell.iter().filter(|byte| !byte.is_ascii()).count();
+                    census.words.extend(cell.iter().take(WINDOW_BYTES / 64).chain(b"\n"));
+                }
+            }
+        }
+        Ok(census)
+    }
+}
+
+/// Whether each byte of `cell` outside ASCII is a sign in windows-1252, such as `£`, `°` or a curly quote, and
+/// stands where no letter of another code page would.
+fn has_only_signs(cell: &[u8]) -> bool {
+    let is_sign = |at: usize| {
+        let (before, after) = (&cell[..at], &cell[at + 1..]);
+        let letters = before.iter().rev().take_while(|byte| byte.is_ascii_alphabetic()).count()
+            + after.iter().take_while(|byte| byte.is_ascii_alphabetic()).count();
+        match cell[at] {
+            0x80 | 0x85 | 0x91..=0x97 | 0x99 | 0xa0 | 0xa7 | 0xab | 0xb0 | 0xb4 | 0xb7 | 0xbb | 0xd7 => true,
+            // Central European code pages have capitals in the place of £, ¥, © and ®.
+            0xa3 | 0xa5 | 0xa9 | 0xae => {
+                letters <= 2
+                    || before.last().is_some_and(u8::is_ascii_lowercase)
+                    || after.first().is_some_and(u8::is_ascii_digit)
+            }
+            // They have other letters in the place of these, which follow or start short units, as in m³ and µg.
+            0xa2 | 0xb1..=0xb3 | 0xb5 | 0xb9 | 0xba | 0xbc..=0xbe => letters <= 2,
+            byte => byte.is_ascii(),
+        }
+    };
+    !cell.windows(3).any(|three| three.iter().all(|byte| !byte.is_ascii())) && (0..cell.len()).all(is_sign)
+}
+
 /// The code page of a file that is not UTF-8 at `offset`, and a text from there as that page reads it.
 pub(super) fn guess(input: &Input, offset: u64) -> Result<(&'static Encoding, String), Fault> {
-    let start = offset.saturating_sub(BLOCK_BYTES as u64);
-    let window = input.read(start, 4 * BLOCK_BYTES)?;
+    /// An excerpt that starts this far back still shows the byte.
+    const CONTEXT_BYTES: u64 = 30;
+    let census = Census::take(input)?;
+    // Double-byte code pages form some UTF-8 by chance, but hardly this much.
+    if census.valid > 3 * census.invalid {
+        let cause = "the file is UTF-8, but a byte here is not; repair it, or pass option `encoding`";
+        return Err(Fault::at(offset, cause));
+    }
+    let is_telling = census.word_bytes >= TELLING_BYTES;
+    let encoding = if census.has_signs && !is_telling {
+        WINDOWS_1252
+    } else {
+        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+        detector.feed(&census.words, false);
+        detector.guess(None, Utf8Detection::Deny)
+    };
+
+    let start = offset.saturating_sub(CONTEXT_BYTES);
+    let window = input.read(start, 6 * CONTEXT_BYTES as usize)?;
     let (before, after) = window.split_at((offset - start) as usize);
-
-    // Double-byte code pages form some UTF-8 by chance, but hardly a whole cell of it.
-    let cells = || window.split(|byte| b"\r\n,;\t\"".contains(byte)).filter(|cell| !cell.is_ascii());
-    let (mut valid, mut invalid) = (0, 0);
-    for chunk in cells().flat_map(<[u8]>::utf8_chunks) {
-        valid += chunk.valid().bytes().filter(|byte| !byte.is_ascii()).count();
-        invalid += chunk.invalid().len();
-    }
-    if valid > 3 * invalid {
-        return Err(Fault::at(
-            offset,
-            "the file is UTF-8, but a byte here is not; repair it, or pass --encoding",
-        ));
-    }
-
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    for cell in cells().take(4096) {
-        detector.feed(cell, false);
-        detector.feed(b"\n", false);
-    }
-    let encoding = detector.guess(None, Utf8Detection::Deny);
-    let is_break = |byte: &u8| b"\r\n,;\t\"".contains(byte);
     let from = before.iter().rposition(is_break).map_or(0, |at| at + 1);
     let to = before.len() + after.iter().position(is_break).unwrap_or(after.len());
     let example = excerpt(encoding.decode_without_bom_handling(&window[from..to]).0.as_bytes());
-    if encoding != WINDOWS_1252 && valid + invalid < TELLING_BYTES {
+    if encoding != WINDOWS_1252 && !is_telling {
         let name = encoding.name();
-        let advice = format!("pass --encoding {name} if {example} is right, or name another code page");
+        let advice =
+            format!("pass option `encoding` = {name} if {example} is right, or name another code page");
         return Err(Fault::at(offset, format!("the text is not UTF-8; {advice}")));
     }
     Ok((encoding, example))
@@ -102,8 +172,9 @@ pub(super) fn transcode(
                 DecoderResult::InputEmpty => break,
                 DecoderResult::Malformed(..) => {
                     let (name, copy) = (encoding.name(), writer.finish()?);
-                    let cause =
-                        format!("the text is cut off, or is not {name}; --encoding names its encoding");
+                    let cause = format!(
+                        "the text is cut off, or is not {name}; option `encoding` names its encoding"
+                    );
                     return Err(copy.explain(Fault::at(copy.len(), cause)));
                 }
             }

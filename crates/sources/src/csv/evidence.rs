@@ -5,15 +5,17 @@
 
 use datum::{IntWidth, SqlType};
 
-use super::number::{Mark, Number, parse_boolean};
-use super::temporal::{Clock, Moment, ORDERS};
-use super::{CsvOptions, DateOrder};
+use super::DateOrder;
+use super::number::{Mark, Number, is_infinite, parse_boolean};
+use super::options::Settings;
+use super::temporal::{Clock, Moment, ORDERS, is_out_of_range};
 
 /// Precisions come in three steps, so that they hardly depend on the largest value: what fits 64 bits,
 /// what fits 128 bits, and MySQL's limit.
 const PRECISIONS: [u8; 3] = [18, 38, 65];
 const MAX_SCALE: i64 = 30;
-const DOUBLE_DIGITS: i64 = 308;
+/// The digits before the point of the greatest `DOUBLE`.
+const DOUBLE_DIGITS: i64 = 309;
 
 /// The years that are within `TIMESTAMP`'s range in every zone.
 pub(super) const TIMESTAMP_YEARS: (u16, u16) = (1971, 2037);
@@ -40,6 +42,24 @@ struct Numbers {
     has_exponent: bool,
     has_comma: bool,
     currency: Option<&'static str>,
+    exceeds_double: bool,
+    /// A value has a fraction, a thousands mark or a currency sign.
+    has_amount: bool,
+    has_brackets: bool,
+    has_unbracketed: bool,
+    has_trailing_minus: bool,
+    /// The lengths of the fractions as bits, and whether one ends in a zero.
+    fraction_lengths: u32,
+    has_trailing_zero: bool,
+}
+
+/// The broad kinds of value, other than text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Family {
+    Boolean,
+    Number,
+    Date,
+    Time,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -57,6 +77,7 @@ struct Moments {
 pub(super) struct Conventions {
     /// If it is unknown, points are decimal marks and a comma is ambiguous.
     pub mark: Option<Mark>,
+    pub is_mark_given: bool,
     pub order: Option<DateOrder>,
     pub is_order_given: bool,
 }
@@ -80,9 +101,11 @@ impl Ambiguity {
     pub(super) fn advice(self) -> &'static str {
         match self {
             Self::Mark => {
-                "has a comma that could mark decimals or thousands; pass --decimal-mark , or --decimal-mark ."
+                "has a comma that could mark decimals or thousands; pass option `decimal_mark` = , or option `decimal_mark` = ."
             }
-            Self::Order => "could have the day or the month first; pass --date-order dmy, mdy or ymd",
+            Self::Order => {
+                "could have the day or the month first; pass option `date_order` = dmy, mdy or ymd"
+            }
         }
     }
 }
@@ -109,6 +132,18 @@ impl Evidence {
 
     /// Adds a trimmed value.
     pub(super) fn with(self, text: &[u8], is_order_given: bool) -> Self {
+        // What MySQL cannot hold will be NULL among its own kind, and is text anywhere else.
+        let (is_number, is_date) = (is_infinite(text), is_out_of_range(text));
+        if is_number || is_date {
+            return Self {
+                booleans: false,
+                with_point: self.with_point.filter(|_| is_number),
+                with_comma: self.with_comma.filter(|_| is_number),
+                moments: self.moments.filter(|_| is_date),
+                clocks: None,
+                ..self
+            };
+        }
         let clock = || Clock::parse(text).filter(|clock| !clock.is_doubtful);
         Self {
             has_values: true,
@@ -142,6 +177,21 @@ impl Evidence {
     /// Whether there are values, and they may be something other than text.
     pub(super) fn is_typed(&self) -> bool {
         self.has_values && !self.is_text()
+    }
+
+    /// What the values may be, unless they are text or there are none.
+    pub(super) fn family(&self) -> Option<Family> {
+        self.is_typed().then(|| match self.with_point.or(self.with_comma) {
+            _ if self.booleans => Family::Boolean,
+            Some(_) => Family::Number,
+            None if self.moments.is_some() => Family::Date,
+            None => Family::Time,
+        })
+    }
+
+    /// Whether they are numbers, of which one has more digits than a `DOUBLE` keeps.
+    pub(super) fn exceeds_double(&self) -> bool {
+        self.with_point.or(self.with_comma).is_some_and(|numbers| numbers.exceeds_double)
     }
 
     /// Whether the values are numbers with a point or comma in them.
@@ -198,12 +248,15 @@ impl Evidence {
 }
 
 impl Conventions {
-    pub(super) fn new(columns: &[Evidence], delimiter: u8, options: &CsvOptions) -> Self {
+    pub(super) fn new(columns: &[Evidence], delimiter: u8, options: &Settings) -> Self {
         let point_only =
             columns.iter().any(|column| column.with_point.is_some() && column.with_comma.is_none());
         // Without a fraction, `192.168.100.200` would count.
-        let comma_only =
-            columns.iter().any(|c| c.with_point.is_none() && c.with_comma.is_some_and(|n| n.scale > 0));
+        let has_decimal_commas =
+            |numbers: Numbers| numbers.scale > 0 && !(delimiter == b',' && numbers.are_lists());
+        let comma_only = columns
+            .iter()
+            .any(|column| column.with_point.is_none() && column.with_comma.is_some_and(has_decimal_commas));
         let mark = match options.decimal_mark {
             Some(mark) => Some(if mark == b',' { Mark::Comma } else { Mark::Point }),
             None if comma_only && (!point_only || delimiter == b';') => Some(Mark::Comma),
@@ -215,7 +268,12 @@ impl Conventions {
             |at: usize| columns.iter().filter_map(|column| column.moments).any(|dates| dates.excluded[at]);
         let possible: Vec<_> = (0..ORDERS.len()).filter(|&at| !is_excluded(at)).collect();
         let agreed = (possible.len() == 1).then(|| ORDERS[possible[0]]);
-        Self { mark, order: options.date_order.or(agreed), is_order_given: options.date_order.is_some() }
+        Self {
+            mark,
+            is_mark_given: options.decimal_mark.is_some(),
+            order: options.date_order.or(agreed),
+            is_order_given: options.date_order.is_some(),
+        }
     }
 }
 
@@ -238,6 +296,13 @@ impl Numbers {
             has_exponent: number.exponent.is_some(),
             has_comma: text.contains(&b','),
             currency: number.currency,
+            exceeds_double: number.exceeds_double(),
+            has_amount: number.is_amount(),
+            has_brackets: number.has_brackets,
+            has_unbracketed: !number.has_brackets,
+            has_trailing_minus: number.has_trailing_minus,
+            fraction_lengths: 1 << number.fraction().len().min(31) & !1,
+            has_trailing_zero: number.fraction().len() > 1 && number.fraction().ends_with(b"0"),
         })
     }
 
@@ -251,7 +316,26 @@ impl Numbers {
             has_exponent: self.has_exponent || other.has_exponent,
             has_comma: self.has_comma || other.has_comma,
             currency: self.currency.or(other.currency),
+            exceeds_double: self.exceeds_double || other.exceeds_double,
+            has_amount: self.has_amount || other.has_amount,
+            has_brackets: self.has_brackets || other.has_brackets,
+            has_unbracketed: self.has_unbracketed || other.has_unbracketed,
+            has_trailing_minus: self.has_trailing_minus || other.has_trailing_minus,
+            fraction_lengths: self.fraction_lengths | other.fraction_lengths,
+            has_trailing_zero: self.has_trailing_zero || other.has_trailing_zero,
         })
+    }
+
+    /// A writer of numbers either pads all fractions with zeros or none, so `3,1` and `3,10` are lists.
+    fn are_lists(&self) -> bool {
+        self.has_trailing_zero && self.fraction_lengths.count_ones() > 1 && self.currency.is_none()
+    }
+
+    /// Whole numbers that all have brackets are area codes or references, and `1-` among digits is a grade.
+    fn are_codes(&self) -> bool {
+        !self.has_amount
+            && ((self.has_brackets && !self.has_unbracketed)
+                || (self.has_trailing_minus && self.whole_digits <= 1))
     }
 
     fn sql_type(&self) -> SqlType {
@@ -259,11 +343,13 @@ impl Numbers {
             self.scale <= MAX_SCALE && self.whole_digits + self.scale <= i64::from(precision)
         };
         match PRECISIONS.into_iter().find(holds) {
+            _ if self.are_codes() => SqlType::TEXT,
             _ if self.scale == 0 && !self.beyond_signed => SqlType::BIGINT,
             _ if self.scale == 0 && !self.beyond_unsigned && !self.negative => SqlType::BIGINT_UNSIGNED,
             Some(precision) => SqlType::Decimal { precision, scale: self.scale as u8 },
-            // Only an exponent shows that the writer had floats, which lose nothing as `DOUBLE`.
+            // A long row of digits is an identifier, unless a fraction or an exponent shows it to be a float.
             None if self.has_exponent && self.whole_digits <= DOUBLE_DIGITS => SqlType::Double,
+            None if self.scale > 0 && self.whole_digits < DOUBLE_DIGITS => SqlType::Double,
             None => SqlType::TEXT,
         }
     }

@@ -1,23 +1,27 @@
 //! Opens one text file: undoes its compression and encoding, finds its table, and counts its rows.
 
+use std::ops::Range;
+use std::path::Path;
+
 use encoding_rs::{Encoding, UTF_8};
 
-use super::dialect::{Dialect, excerpt};
+use super::dialect::Dialect;
 use super::header::Shape;
 use super::index::{Body, Index, RowRule};
 use super::input::{Fault, Input};
+use super::options::Settings;
+use super::preamble::{refuse_other_text, skip_preamble};
+use super::punctuation::Expectation;
 use super::skim::Skim;
 use super::sniff::{HEAD_BYTES, Sample};
 use super::spool::Spool;
-use super::{BLOCK_BYTES, CsvOptions, encoding, unpack};
+use super::{encoding, footer, quoting, unpack};
 use crate::SourceError;
-use crate::files::DataFile;
-
-const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+use crate::files::{DataFile, Format};
 
 /// What all files of a table are opened with.
 pub(super) struct Opener<'a> {
-    pub options: &'a CsvOptions,
+    pub options: &'a Settings,
     /// The names that a header is expected to have, if any.
     pub known: &'a [String],
     /// The schema has binary columns, so bytes that are not UTF-8 say nothing about the encoding.
@@ -38,6 +42,27 @@ pub(super) struct TextFile {
     pub top_offset: u64,
     pub index: Index,
     pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+/// The table in a file, as its first rows show it.
+struct Outline {
+    dialect: Dialect,
+    rule: RowRule,
+    shape: Shape,
+    top_offset: u64,
+    /// The bytes of the rows.
+    range: Range<u64>,
+    expected: Expectation,
+    notes: Vec<String>,
+}
+
+impl Outline {
+    fn body<'a>(&'a self, input: &'a Input) -> Body<'a> {
+        let Self { dialect, rule, range, expected, .. } = self;
+        let fields = expected.typed.len();
+        Body { input, dialect: *dialect, rule, range: range.clone(), fields, expected: Some(expected) }
+    }
 }
 
 /// How far the text of a file could be read as UTF-8.
@@ -50,7 +75,29 @@ enum Attempt {
 impl Opener<'_> {
     /// `None` if the file holds nothing but white space.
     pub(super) fn open(&self, file: &DataFile) -> Result<Option<TextFile>, SourceError> {
-        let (mut input, compression) = unpack::load(file, self.spool)?;
+        let (input, compression) = unpack::load(file, self.spool)?;
+        self.open_input(input, compression)
+    }
+
+    /// Opens the first lines of a file, if they can be read.
+    pub(super) fn open_head(&self, path: &Path) -> Option<TextFile> {
+        let file = DataFile::new(path).ok().filter(|file| file.format() == Format::Text)?;
+        let (input, _) = unpack::load_up_to(&file, self.spool, HEAD_BYTES as u64).ok()?;
+        let head = input.read(0, HEAD_BYTES).ok()?;
+        let mut len = head.len();
+        if len == HEAD_BYTES {
+            len = memchr::memrchr2(b'\r', b'\n', &head)? + 1;
+            // In UTF-16LE a zero byte completes the line end.
+            len += usize::from(len % 2 == 1 && head[len] == 0);
+        }
+        self.open_input(input.truncated(len as u64), None).ok()?
+    }
+
+    fn open_input(
+        &self,
+        mut input: Input,
+        compression: Option<&str>,
+    ) -> Result<Option<TextFile>, SourceError> {
         let mut notes: Vec<String> =
             compression.map(|name| format!("compressed with {name}")).into_iter().collect();
         let head = input.read(0, HEAD_BYTES).map_err(|fault| input.explain(fault))?;
@@ -63,7 +110,7 @@ impl Opener<'_> {
             declared = Some(evident);
         }
         if declared.is_none() && !self.allows_binary && encoding::is_binary(&head) {
-            return Err(file.error("this is binary data, not CSV or Parquet"));
+            return Err(input.file().error("this is binary data, not CSV or Parquet"));
         }
         if let Some(encoding) = declared.filter(|&encoding| encoding != UTF_8) {
             input = encoding::transcode(&input, encoding, self.spool)?;
@@ -77,13 +124,13 @@ impl Opener<'_> {
                     return Ok(Some(*opened));
                 }
                 Attempt::InvalidAt(offset) if declared.is_some() => {
-                    let cause = "a byte here is not UTF-8; --encoding names another encoding";
+                    let cause = "a byte here is not UTF-8; option `encoding` names another encoding";
                     return Err(explain(Fault::at(offset, cause)));
                 }
                 Attempt::InvalidAt(offset) => {
                     let (guess, example) = encoding::guess(&input, offset).map_err(explain)?;
                     notes.push(format!(
-                        "not UTF-8, so read as {}, which gives {example}; --encoding overrides this",
+                        "not UTF-8, so read as {}, which gives {example}; option `encoding` overrides this",
                         guess.name()
                     ));
                     declared = Some(guess);
@@ -96,6 +143,8 @@ impl Opener<'_> {
     fn attempt(&self, input: &Input) -> Result<Attempt, Fault> {
         let mut options = self.options.clone();
         let start = skip_preamble(input, &mut options)?;
+        let mut notes = Vec::new();
+        let mut input = footer::cut_known(input, start, &options, &mut notes)?;
         let head = input.read(start, HEAD_BYTES)?;
         if let Some(at) = encoding::first_invalid(&head).filter(|_| !self.allows_binary) {
             return Ok(Attempt::InvalidAt(start + at as u64));
@@ -106,17 +155,63 @@ impl Opener<'_> {
         if options.delimiter.is_none() {
             refuse_other_text(&head, start)?;
         }
-        let mut sample = Sample::detect(input, start, &head, &options)?;
+        let mut sample = Sample::detect(&input, start, &head, &options)?;
         if sample.rows.is_empty() {
             return Ok(Attempt::Blank);
         }
-        let mut shape = Shape::detect(&sample, self.known, &options)?;
+        options.delimiter = Some(sample.dialect.delimiter);
+        if let Some(shorter) = footer::cut_remarks(&input, &sample, &options, &mut notes)? {
+            input = shorter;
+            sample = Sample::detect(&input, start, &head, &options)?;
+        }
+
+        let suggests_escapes = sample.suggests_escapes(&head, options.dumpling);
+        let mut outline = self.outline(&input, start, sample, &options)?;
+        let skimmed = self.is_skimming.then(|| Skim::index(&outline.body(&input))).flatten();
+        let is_skimmed = skimmed.is_some();
+        let mut index = skimmed.map_or_else(|| Index::build(&outline.body(&input)), Ok);
+        let invalid_at = |index: &Index| index.invalid_at.filter(|_| !self.allows_binary);
+        if !is_skimmed && index.as_ref().ok().and_then(invalid_at).is_none() {
+            let Dialect { quote, escape, .. } =
+                quoting::settle(&outline.body(&input), index.as_ref().ok(), suggests_escapes, &options)?;
+            if (quote, escape) != (outline.dialect.quote, outline.dialect.escape) {
+                (options.quote, options.escape) = (Some(quote), Some(escape));
+                outline =
+                    self.outline(&input, start, Sample::detect(&input, start, &head, &options)?, &options)?;
+                index = Index::build(&outline.body(&input));
+            }
+        }
+        let index = index?;
+        Ok(match invalid_at(&index) {
+            Some(offset) => Attempt::InvalidAt(offset),
+            None => Attempt::Opened(Box::new(self.finish(input, outline, index, notes)?)),
+        })
+    }
+
+    /// Finds the header and the rows of the table that `sample` shows.
+    fn outline(
+        &self,
+        input: &Input,
+        start: u64,
+        mut sample: Sample,
+        options: &Settings,
+    ) -> Result<Outline, Fault> {
+        if sample.rows.is_empty() {
+            return Err(Fault::at(start, "the file has no rows"));
+        }
+        let mut shape = Shape::detect(&sample, self.known, options)?;
         if !options.dumpling {
             sample.detect_habits(shape.top, shape.top + usize::from(shape.has_header));
         }
-        let (dialect, top) = (sample.dialect, &sample.rows[shape.top]);
+        let (mut dialect, top) = (sample.dialect, &sample.rows[shape.top]);
+        let is_underlined = shape.has_header && top.is_underlined;
         let mut notes = describe(&dialect, self.options);
         notes.append(&mut shape.notes);
+        if is_underlined {
+            // The clients that underline a header also pad values to the width of their column.
+            dialect.padded = true;
+            notes.push("skipped the dashes below the header, and spaces around unquoted fields".into());
+        }
 
         let keeps_empty_cells = options.dumpling || options.nulls.iter().any(String::is_empty);
         let is_single = shape.names.len() == 1;
@@ -131,122 +226,77 @@ impl Opener<'_> {
             0 => start,
             _ => top.offset,
         };
-        let tail = input.read(first.max(input.len().saturating_sub(HEAD_BYTES as u64)), HEAD_BYTES)?;
-        let line_ends = tail.iter().rev().take_while(|byte| b"\r\n".contains(byte)).count();
         let mut end = input.len();
-        if is_single
-            && !keeps_empty_cells
-            && !matches!(tail[tail.len() - line_ends..], [] | [_] | [b'\r', b'\n'])
-        {
-            end -= line_ends as u64;
-            notes.push("skipped the empty lines at the end; pass --null '' if they are NULLs".into());
+        if is_single && !keeps_empty_cells {
+            let tail = input.read(first.max(end.saturating_sub(HEAD_BYTES as u64)), HEAD_BYTES)?;
+            let line_ends = tail.iter().rev().take_while(|byte| b"\r\n".contains(byte)).count();
+            if !matches!(tail[tail.len() - line_ends..], [] | [_] | [b'\r', b'\n']) {
+                end -= line_ends as u64;
+                notes.push(
+                    "skipped the empty lines at the end; pass option `null` = '' if they are NULLs".into(),
+                );
+            }
         }
-        notes.extend(note_totals(&tail[..tail.len() - line_ends], &dialect));
+        let expected = Expectation {
+            widths: shape.min_fields..=shape.names.len(),
+            typed: (0..sample.width()).map(|field| sample.is_typed(field)).collect(),
+            is_thorough: false,
+        };
+        Ok(Outline { dialect, rule, shape, top_offset: top.offset, range: first..end, expected, notes })
+    }
 
-        let fields = sample.width();
-        let body = Body { input, dialect, rule: &rule, range: first..end, fields };
-        let skimmed = self.is_skimming.then(|| Skim::index(&body)).flatten();
-        let index = skimmed.map_or_else(|| Index::build(&body), Ok)?;
-        if let Some(offset) = index.invalid_at.filter(|_| !self.allows_binary) {
-            return Ok(Attempt::InvalidAt(offset));
-        }
+    /// Adds what the first pass has found. `footer_notes` say what was cut off `input`.
+    fn finish(
+        &self,
+        input: Input,
+        outline: Outline,
+        index: Index,
+        footer_notes: Vec<String>,
+    ) -> Result<TextFile, Fault> {
+        let Outline { mut dialect, rule, shape, top_offset, range, mut notes, .. } = outline;
+        dialect.quotes_everything &= !index.punctuation.has_bare_field;
+        // Footers are cut from the end, so the last one is the highest.
+        notes.extend(footer_notes.into_iter().rev());
+        notes.extend(footer::note_totals(&input, range.start, dialect.delimiter)?);
         if index.empty_rows > 0 {
             notes.push(format!(
-                "skipped rows of empty cells ({}); pass --null '' if they are rows of NULLs",
+                "skipped rows of empty cells ({}); pass option `null` = '' if they are rows of NULLs",
                 index.empty_rows
             ));
         }
         if index.repeated_headers > 0 {
             notes.push(format!("skipped repeats of the header ({})", index.repeated_headers));
         }
-        let file =
-            TextFile { input: input.clone(), dialect, rule, shape, top_offset: top.offset, index, notes };
-        Ok(Attempt::Opened(Box::new(file)))
-    }
-}
-
-/// The offset after a byte-order mark, `--skip-lines` and Excel's `sep=` line, which sets the delimiter.
-fn skip_preamble(input: &Input, options: &mut CsvOptions) -> Result<u64, Fault> {
-    let mut offset = if input.read(0, BYTE_ORDER_MARK.len())? == BYTE_ORDER_MARK { 3 } else { 0 };
-    let mut lines = options.skip_lines.unwrap_or(0);
-    let first = input.read(offset, 16)?;
-    let first = first.strip_prefix(b"\"").unwrap_or(&first);
-    if let [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter, b'"' | b'\r' | b'\n', ..] = *first
-        && (delimiter.is_ascii_punctuation() || b"\t ".contains(&delimiter))
-    {
-        options.delimiter.get_or_insert(delimiter);
-        lines = lines.max(1);
-    }
-    while lines > 0 {
-        let block = input.read(offset, BLOCK_BYTES + 1)?;
-        if block.is_empty() {
-            return Err(input.file().error("--skip-lines skips more lines than the file has").into());
+        let mut warnings = Vec::new();
+        let may_be_stray = self.options.quote.is_none() && dialect.quote.is_some() && !self.options.dumpling;
+        if let Some(offset) = index.punctuation.first_swallowing.filter(|_| may_be_stray) {
+            warnings.push(format!(
+                "a quoted field spans lines that each have a whole row's fields, first at line {}; they count \
+                 as one row, unless you pass option `quote` = none",
+                input.line_at(offset)?
+            ));
         }
-        let mut len = block.len().min(BLOCK_BYTES);
-        for at in
-            memchr::memchr2_iter(b'\r', b'\n', &block[..len]).filter(|&at| !block[at..].starts_with(b"\r\n"))
-        {
-            lines -= 1;
-            if lines == 0 {
-                len = at + 1;
-                break;
-            }
-        }
-        offset += len as u64;
-    }
-    Ok(offset)
-}
-
-/// Commas would cut these formats into something like a table.
-fn refuse_other_text(head: &[u8], offset: u64) -> Result<(), Fault> {
-    let start: Vec<u8> =
-        head.iter().filter(|byte| !byte.is_ascii_whitespace()).take(16).map(u8::to_ascii_lowercase).collect();
-    let formats: [(&str, &[&str]); 5] = [
-        ("JSON", &["{\"", "[{", "[["]),
-        ("XML or HTML", &["<?xml", "<!doctype", "<html"]),
-        ("an SQL dump", &["/*!", "--mysqldump", "--mariadbdump", "insertinto", "createtable`"]),
-        ("a table drawn by a database client", &["+---", "┌─"]),
-        ("Markdown", &["```"]),
-    ];
-    match formats.iter().find(|(_, starts)| starts.iter().any(|each| start.starts_with(each.as_bytes()))) {
-        Some((name, _)) => {
-            Err(Fault::at(offset, format!("this looks like {name}, not CSV; if it is CSV, pass --delimiter")))
-        }
-        None => Ok(()),
+        Ok(TextFile { input, dialect, rule, shape, top_offset, index, notes, warnings })
     }
 }
 
 /// What was detected, where it differs from plain CSV.
-fn describe(dialect: &Dialect, options: &CsvOptions) -> Vec<String> {
+fn describe(dialect: &Dialect, options: &Settings) -> Vec<String> {
     let mut notes = Vec::new();
     if options.delimiter.is_none() && dialect.delimiter != b',' {
         notes.push(format!("fields are separated by {:?}", char::from(dialect.delimiter)));
     }
     if options.quote.is_none() && dialect.quote != Some(b'"') {
-        notes.push(
-            dialect.quote.map_or("quotes are ordinary characters", |_| "fields are in single quotes").into(),
-        );
+        let reading =
+            dialect.quote.map_or("quotes are ordinary characters", |_| "fields are in single quotes");
+        notes.push(format!("{reading}, since that gives a regular table; option `quote` overrides this"));
     }
     if options.escape.is_none() && dialect.escape.is_some() != options.dumpling {
         let role = if options.dumpling { "is an ordinary character" } else { "starts an escape sequence" };
-        notes.push(format!("a backslash {role}; --escape overrides this"));
+        notes.push(format!("a backslash {role}; option `escape` overrides this"));
     }
     if dialect.padded {
         notes.push("spaces around unquoted fields are dropped, as one follows every separator".into());
     }
     notes
-}
-
-/// Dropping such a row could lose data, so it is only pointed out.
-fn note_totals(tail: &[u8], dialect: &Dialect) -> Option<String> {
-    let last = tail.rsplit(|byte| b"\r\n".contains(byte)).next()?;
-    let label =
-        last.split(|&byte| byte == dialect.delimiter).next().filter(|label| label.len() < last.len())?;
-    let label = super::header::loose(&String::from_utf8_lossy(label));
-    ["total", "totals", "grandtotal", "sum"].contains(&label.as_str()).then(|| {
-        format!(
-            "the last row, {}, looks like totals but counts as data; remove it if it is not",
-            excerpt(last)
-        )
-    })
 }

@@ -1,14 +1,13 @@
-//! Finds the table in a file: what stands above it, its header, and how wide it is.
+//! The shape of a table: where it starts, how wide it is, and what its columns are called.
 
 use std::collections::HashSet;
 
+use super::MAX_COLUMNS;
 use super::dialect::excerpt;
 use super::input::Fault;
+use super::options::Settings;
 use super::sniff::{Field, Row, Sample};
-use super::{CsvOptions, MAX_COLUMNS};
-
-/// The most rows above a table that are recognised without `--skip-lines`.
-const MAX_PREAMBLE: usize = 50;
+use super::top::Finder;
 
 /// The top of a table.
 #[derive(Debug)]
@@ -30,22 +29,28 @@ pub(super) fn loose(name: &str) -> String {
 
 impl Shape {
     /// `sample` must have a row. `known` are the columns of the schema or of an earlier file, if any.
-    pub(super) fn detect(sample: &Sample, known: &[String], options: &CsvOptions) -> Result<Self, Fault> {
-        let finder =
-            Finder { sample, width: sample.width(), known: known.iter().map(|name| loose(name)).collect() };
+    pub(super) fn detect(sample: &Sample, known: &[String], options: &Settings) -> Result<Self, Fault> {
+        let finder = Finder::new(sample, known);
         let top = if options.skip_lines.is_some() { 0 } else { finder.top(options.header)? };
         let has_header = options.header.unwrap_or_else(|| finder.is_header(top, options.dumpling));
         let mut shape = Self { top, has_header, names: Vec::new(), min_fields: 0, notes: Vec::new() };
         if top > 0 {
             let title = excerpt(&sample.rows[0].text);
             shape.notes.push(format!(
-                "skipped what stands above the table, from {title} on; --skip-lines overrides this"
+                "skipped what stands above the table, from {title} on; option `skip_lines` overrides this"
             ));
         }
         if options.header.is_none() && !has_header && !options.dumpling {
-            shape.notes.push("found no header, so columns go by position; --header overrides this".into());
-        } else if options.header.is_none() && known.is_empty() && !finder.has_types(top + 1) {
-            shape.notes.push("took the first row as the header; pass --no-header if it is data".into());
+            shape
+                .notes
+                .push("found no header, so columns go by position; option `header` overrides this".into());
+        } else if options.header.is_none()
+            && known.is_empty()
+            && (!finder.has_types(top + 1) || finder.has_typed_names(top))
+        {
+            shape
+                .notes
+                .push("took the first row as the header; pass option `header` = false if it is data".into());
         }
         shape.measure(sample, known.len(), options);
         if shape.names.len() > MAX_COLUMNS {
@@ -54,7 +59,7 @@ impl Shape {
         Ok(shape)
     }
 
-    fn measure(&mut self, sample: &Sample, known: usize, options: &CsvOptions) {
+    fn measure(&mut self, sample: &Sample, known: usize, options: &Settings) {
         let first = &sample.rows[self.top];
         let data = &sample.rows[self.top + usize::from(self.has_header)..];
         let text = |field: &Field| {
@@ -68,14 +73,24 @@ impl Shape {
 
         // Rows that all agree outweigh a header that is too long or too short.
         let agreed = data.first().map(|row| row.fields.len());
-        let agreed =
-            agreed.filter(|&width| data.len() > 1 && data.iter().all(|row| row.fields.len() == width));
+        let lacks_row_names = agreed == Some(names.len() + 1) && has_row_names(data);
+        let agreed = agreed.filter(|&width| {
+            (data.len() > 1 || lacks_row_names) && data.iter().all(|row| row.fields.len() == width)
+        });
         if let Some(width) = agreed.filter(|&width| width > names.len()) {
-            let is_row_name = |(row, number): (&Row, usize)| {
-                row.fields[0].is_quoted && row.fields[0].text == number.to_string().as_bytes()
+            let has_excess =
+                data.iter().any(|row| row.fields[names.len()..].iter().any(|field| !field.text.is_empty()));
+            let assumption = match lacks_row_names && self.has_header {
+                true => "the first field is taken as a row name, as R writes them",
+                false => "the last fields are taken to have no name",
             };
-            if width == names.len() + 1 && data.iter().zip(1..).all(is_row_name) {
-                // R leaves its row names out of the header.
+            if has_excess && self.has_header {
+                self.notes.push(format!(
+                    "the header has {} names but rows have {width} fields; {assumption}",
+                    names.len()
+                ));
+            }
+            if has_excess && lacks_row_names {
                 names.insert(0, String::new());
             }
             names.resize(width, String::new());
@@ -127,121 +142,16 @@ impl Shape {
     }
 }
 
-struct Finder<'a> {
-    sample: &'a Sample,
-    width: usize,
-    known: HashSet<String>,
-}
-
-impl Finder<'_> {
-    /// The first row of the table.
-    fn top(&self, header: Option<bool>) -> Result<usize, Fault> {
-        let rows = &self.sample.rows;
-        let is_comment = |row: &Row| {
-            row.text.starts_with(b"#")
-                && (row.fields.len() != self.width || (self.width == 1 && row.text.starts_with(b"# ")))
-        };
-        let start = rows.iter().position(|row| !is_comment(row)).unwrap_or(0);
-        if header != Some(false) {
-            for at in start..rows.len().min(start + MAX_PREAMBLE) {
-                let (row, is_known) = (&rows[at], self.has_known_names(&rows[at]));
-                let is_complete = filled(row) + 1 >= rows[at..].iter().map(filled).max().unwrap_or(0);
-                // Above a table of nothing but text, a row with a gap could as well be its header.
-                let is_decoration = |above: &Row| {
-                    let gaps = filled(row).saturating_sub(filled(above));
-                    let lacks_only_first = gaps == 1 && above.fields[0].text.is_empty();
-                    let is_sparse = gaps > 0
-                        && !lacks_only_first
-                        && (is_known || filled(above) == 1 || self.has_types(at + 1));
-                    is_comment(above) || (is_sparse && !self.has_known_names(above))
-                };
-                let leads_data = is_known || at + 1 < rows.len();
-                if at > start
-                    && leads_data
-                    && (is_known || (is_complete && is_names(row)))
-                    && rows[start..at].iter().all(is_decoration)
-                {
-                    return Ok(at);
-                }
-            }
-        }
-        if rows[start].fields.len() == 1 && self.width > 1 {
-            let cause = format!(
-                "{} has 1 field, but later rows have {}; pass --skip-lines if it is a title, or --delimiter if \
-                 the table has one column",
-                excerpt(&rows[start].text),
-                self.width
-            );
-            return Err(Fault::at(rows[start].offset, cause));
-        }
-        Ok(start)
-    }
-
-    fn has_known_names(&self, row: &Row) -> bool {
-        let is_known = |field: &&Field| {
-            !field.text.is_empty() && self.known.contains(&loose(&String::from_utf8_lossy(&field.text)))
-        };
-        let matches = row.fields.iter().filter(is_known).count();
-        matches > 0
-            && 2 * matches >= filled(row).min(self.known.len())
-            && (matches > 1 || filled(row) * 2 > self.width && is_names(row))
-    }
-
-    /// The fields of one column in the rows from `first` on, without repeats of the row before those.
-    fn column(&self, first: usize, at: usize) -> impl Iterator<Item = &Field> {
-        let (above, rows) = self.sample.rows.split_at(first);
-        let rows = rows.iter().filter(move |row| above.last().is_none_or(|above| above.text != row.text));
-        rows.filter_map(move |row| row.fields.get(at))
-    }
-
-    /// Whether the column is mostly numbers, dates or digits.
-    fn is_typed(&self, first: usize, at: usize) -> bool {
-        let is_value = |field: &&Field| {
-            field.is_typed || field.text.first().is_some_and(u8::is_ascii_digit) && !field.is_word()
-        };
-        self.column(first, at).filter(is_value).count()
-            > self.column(first, at).filter(|field| field.is_word()).count()
-    }
-
-    fn has_types(&self, first: usize) -> bool {
-        (0..self.width).any(|at| self.is_typed(first, at))
-    }
-
-    fn is_header(&self, top: usize, only_if_known: bool) -> bool {
-        let row = &self.sample.rows[top];
-        if self.has_known_names(row) || only_if_known {
-            return self.has_known_names(row);
-        }
-        let fields = || row.fields.iter().enumerate();
-        let tops_values =
-            fields().filter(|&(at, field)| field.is_word() && self.is_typed(top + 1, at)).count();
-        let is_value = |&(at, field): &(usize, &Field)| {
-            field.is_typed
-                && (!is_year(field)
-                    || self.column(top + 1, at).all(|below| is_year(below) || !below.is_typed))
-        };
-        let values = fields().filter(is_value).count();
-        if tops_values > 0 || values > 0 {
-            return tops_values > 0 && tops_values >= values;
-        }
-        let recurs = |(at, field): (usize, &Field)| {
-            field.is_word() && self.column(top + 1, at).any(|below| below.text == field.text)
-        };
-        let years = row.fields.iter().filter(|field| is_year(field)).count();
-        years > 1 || (self.known.is_empty() && years == 0 && is_names(row) && !fields().any(recurs))
-    }
-}
-
-fn filled(row: &Row) -> usize {
-    row.fields.iter().filter(|field| !field.text.is_empty()).count()
-}
-
-fn is_year(field: &Field) -> bool {
-    matches!(field.text[..], [b'1', b'8' | b'9', _, _] | [b'2', b'0', _, _])
-        && field.text.iter().all(u8::is_ascii_digit)
-}
-
-/// Whether every cell could name a column.
-fn is_names(row: &Row) -> bool {
-    row.fields.iter().any(Field::is_word) && row.fields.iter().all(|field| !field.is_typed || is_year(field))
+/// Whether the first fields could be the row names that R leaves out of its header. They are distinct, and are
+/// quoted, or words, or count the rows. One row is too few to tell unless it is quoted.
+fn has_row_names(data: &[Row]) -> bool {
+    let firsts = || data.iter().map(|row| &row.fields[0]);
+    let distinct: HashSet<&[u8]> =
+        firsts().map(|field| &field.text[..]).filter(|text| !text.is_empty()).collect();
+    let counts_from = |start| {
+        firsts().zip(start..).all(|(field, number): (_, usize)| field.text == number.to_string().as_bytes())
+    };
+    distinct.len() == data.len()
+        && (firsts().all(|field| field.is_quoted)
+            || (data.len() > 1 && (firsts().any(Field::is_word) || counts_from(0) || counts_from(1))))
 }

@@ -6,14 +6,13 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::dialect::Dialect;
 use super::input::{Fault, Input};
 use super::lexer::Tokens;
+use super::punctuation::{Block, Expectation, Punctuation};
 use super::reader::Reader;
 use super::skim::Skim;
-use super::{BLOCK_BYTES, MAX_RECORD_BYTES, encoding};
+use super::{BLOCK_BYTES, MAX_RECORD_BYTES, encoding, threads};
 
 /// Each chunk reads up to a block past its end, which this size makes a waste of 3% at most.
 const CHUNK_BYTES: u64 = 32 * BLOCK_BYTES as u64;
@@ -75,17 +74,21 @@ pub(super) struct Index {
     pub repeated_headers: u64,
     /// The first byte that is not UTF-8.
     pub invalid_at: Option<u64>,
+    pub punctuation: Punctuation,
     /// Set if the file was not passed through, and all the above are estimates.
     pub skim: Option<Skim>,
 }
 
 /// The records to count.
+#[derive(Clone)]
 pub(super) struct Body<'a> {
     pub input: &'a Input,
     pub dialect: Dialect,
     pub rule: &'a RowRule,
     pub range: Range<u64>,
     pub fields: usize,
+    /// Without this, the punctuation is not inspected.
+    pub expected: Option<&'a Expectation>,
 }
 
 impl Index {
@@ -101,7 +104,7 @@ impl Index {
             let first = if chunk.start == start { start } else { body.guess_record(chunk.start)? };
             Some((first, body.count(first..chunk.end, block_bytes, chunk_bytes as usize).ok()?))
         };
-        let guesses: Vec<_> = chunks.par_iter().map(speculate).collect();
+        let guesses = threads::map(&chunks, speculate);
 
         let mut index = Self { end: start, ..Self::default() };
         for (chunk, guess) in chunks.into_iter().zip(guesses) {
@@ -115,6 +118,7 @@ impl Index {
             index.empty_rows += part.empty_rows;
             index.repeated_headers += part.repeated_headers;
             index.invalid_at = index.invalid_at.or(part.invalid_at);
+            index.punctuation.merge(part.punctuation);
         }
         Ok(index)
     }
@@ -148,6 +152,7 @@ impl Body<'_> {
         let mut index = Index { end: chunk.start, ..Index::default() };
         let mut reader = Reader::new(self.input, self.dialect, chunk.start..self.range.end, block_bytes)?
             .with_max_record_bytes(max_record_bytes);
+        let mut with_fields = Tokens::default();
         while index.end < chunk.end && reader.advance::<false>()? {
             index.marks.push(Mark { offset: reader.offset, row: index.rows });
             let records = &reader.tokens.records;
@@ -164,6 +169,11 @@ impl Body<'_> {
             if index.invalid_at.is_none() {
                 index.invalid_at =
                     encoding::first_invalid(&reader.bytes[..len]).map(|at| reader.offset + at as u64);
+            }
+            if let Some(expected) = self.expected {
+                let (bytes, signs) = (&reader.bytes[..len], reader.tokens.signs);
+                let block = Block { bytes, offset: reader.offset, records: &records[..own], signs };
+                expected.inspect(self, &block, &mut with_fields, &mut index.punctuation)?;
             }
             index.end = self.range.end.min(reader.offset + len as u64);
         }
@@ -218,7 +228,14 @@ mod tests {
             let rule =
                 RowRule { delimiter: b',', keeps_empty_cells: false, keeps_empty_lines: false, header: None };
             let dialect = Dialect::new(b',', Some(b'"'), None);
-            let body = Body { input: &input, dialect, rule: &rule, range: 0..input.len(), fields: 2 };
+            let body = Body {
+                input: &input,
+                dialect,
+                rule: &rule,
+                range: 0..input.len(),
+                fields: 2,
+                expected: None,
+            };
 
             let index = Index::build_in(&body, 5 + pick(200) as u64, 2 + pick(50)).unwrap();
             assert_eq!((index.rows, index.end), (starts.len() as u64, input.len()));

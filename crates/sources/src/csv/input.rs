@@ -51,11 +51,17 @@ impl From<SourceError> for Fault {
 pub(super) struct Input {
     file: DataFile,
     copy: Option<Spooled>,
+    len: u64,
 }
 
 impl Input {
     pub(super) fn new(file: &DataFile, copy: Option<Spooled>) -> Self {
-        Self { file: file.clone(), copy }
+        Self { file: file.clone(), len: copy.as_ref().map_or(file.len(), Spooled::len), copy }
+    }
+
+    /// The first `len` bytes.
+    pub(super) fn truncated(&self, len: u64) -> Self {
+        Self { len: len.min(self.len), ..self.clone() }
     }
 
     pub(super) fn file(&self) -> &DataFile {
@@ -63,7 +69,7 @@ impl Input {
     }
 
     pub(super) fn len(&self) -> u64 {
-        self.copy.as_ref().map_or(self.file.len(), Spooled::len)
+        self.len
     }
 
     /// Fails if the file has been written to since it was found.

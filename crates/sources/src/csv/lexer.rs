@@ -40,6 +40,19 @@ pub(super) struct Tokens {
     pub consumed: usize,
     /// No field holds an escape, or a quote other than a pair that is its first and last byte.
     pub plain: bool,
+    /// Set only where fields are not looked for.
+    pub signs: Signs,
+}
+
+/// What occurs in a block that could mean that its dialect is another.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Signs {
+    pub text_after_quote: bool,
+    pub doubled_quote: bool,
+    pub quoted_delimiter: bool,
+    pub quoted_line_end: bool,
+    /// A field does not end in a quote.
+    pub bare_field: bool,
 }
 
 impl Tokens {
@@ -70,7 +83,8 @@ impl Tokens {
         last[..rest.len()].copy_from_slice(rest);
         for index in 0..=words.len() {
             let base = index * WORD;
-            let (separators, mut line_ends) = state.scan(words.get(index).unwrap_or(&last), bytes, base);
+            let (separators, mut line_ends) =
+                state.scan::<FIELDS>(words.get(index).unwrap_or(&last), bytes, base);
             while line_ends != 0 {
                 let bit = line_ends.trailing_zeros();
                 line_ends &= line_ends - 1;
@@ -96,6 +110,13 @@ impl Tokens {
         }
         self.consumed = start;
         self.plain = state.irregular == 0;
+        self.signs = Signs {
+            text_after_quote: state.text_after_quotes != 0,
+            doubled_quote: state.doubled_quotes != 0,
+            quoted_delimiter: state.quoted_separators != 0,
+            quoted_line_end: state.quoted_line_ends != 0,
+            bare_field: state.bare_field_ends != 0,
+        };
         Ok(())
     }
 
@@ -129,7 +150,14 @@ struct State {
     after_separator: u64,
     after_closing: u64,
     after_escape: u64,
+    after_line_end: u64,
+    /// These gather the bits of all words, and matter only for being zero or not.
     irregular: u64,
+    text_after_quotes: u64,
+    doubled_quotes: u64,
+    quoted_separators: u64,
+    quoted_line_ends: u64,
+    bare_field_ends: u64,
 }
 
 impl State {
@@ -140,13 +168,19 @@ impl State {
             after_separator: 1,
             after_closing: 0,
             after_escape: 0,
+            after_line_end: 1,
             irregular: 0,
+            text_after_quotes: 0,
+            doubled_quotes: 0,
+            quoted_separators: 0,
+            quoted_line_ends: 0,
+            bare_field_ends: 0,
         }
     }
 
     /// The bytes of `word` that end a field, and those among them that end a record.
     #[inline(always)]
-    fn scan(&mut self, word: &[u8; WORD], bytes: &[u8], base: usize) -> (u64, u64) {
+    fn scan<const FIELDS: bool>(&mut self, word: &[u8; WORD], bytes: &[u8], base: usize) -> (u64, u64) {
         let lanes = word.as_chunks::<16>().0;
         let lanes = [u8x16::new(lanes[0]), u8x16::new(lanes[1]), u8x16::new(lanes[2]), u8x16::new(lanes[3])];
         let is = |lane: u8x16, byte: u8| lane.simd_eq(u8x16::splat(byte));
@@ -169,6 +203,18 @@ impl State {
             quotes = self.without_strays(quotes, field_starts, separators, bytes, base);
             inside = prefix_xor(quotes) ^ self.inside;
             closing = quotes & !inside;
+        }
+        if !FIELDS {
+            let after_closing = closing << 1 | self.after_closing;
+            self.text_after_quotes |= after_closing & !(separators | quotes);
+            self.doubled_quotes |= after_closing & quotes;
+            self.quoted_separators |= separators & inside;
+            self.quoted_line_ends |= line_ends & inside;
+            if self.dialect.quotes_everything {
+                let blank_lines = line_ends & (line_ends << 1 | self.after_line_end);
+                self.bare_field_ends |= separators & !(inside | after_closing | blank_lines);
+                self.after_line_end = line_ends >> 63;
+            }
         }
         separators &= !inside;
         self.inside = ((inside as i64) >> 63) as u64;

@@ -1,17 +1,20 @@
 //! CSV and TSV files, from clean exports to what spreadsheets save. `docs/csv.md` has the rules.
 //!
-//! Opening a file brings it into UTF-8 (`unpack`, `encoding`), detects its punctuation and header (`sniff`,
-//! `header`) and counts its rows (`index`), so that a row's position is its number, as in Parquet. The first
+//! Opening a file brings it into UTF-8 (`unpack`, `encoding`), finds its table (`preamble`, `top`, `header`,
+//! `footer`) and its dialect (`sniff`), and counts its rows (`index`), so that a row's position is its number,
+//! as in Parquet. That pass also checks the dialect against every row (`punctuation`, `quoting`). The first
 //! rows then decide types and spellings (`survey`, `evidence`, `plan`). A scan reads blocks (`reader`), splits
 //! them (`lexer`, `rows`) and converts one column at a time (`convert`).
 
 mod columns;
+mod conversions;
 mod convert;
 mod dialect;
 mod encoding;
 mod evidence;
 mod fast;
 mod file;
+mod footer;
 mod header;
 mod index;
 mod input;
@@ -20,6 +23,9 @@ mod nulls;
 mod number;
 mod options;
 mod plan;
+mod preamble;
+mod punctuation;
+mod quoting;
 mod reader;
 mod reading;
 mod rows;
@@ -29,6 +35,8 @@ mod spool;
 mod survey;
 mod temporal;
 mod text;
+mod threads;
+mod top;
 mod unpack;
 
 use std::ops::Range;
@@ -37,19 +45,22 @@ use std::sync::atomic::Ordering;
 
 use datum::{Collation, Column, SqlType, TableSchema};
 use jiff::tz::TimeZone;
-use rayon::prelude::*;
 use region_worker::{Batch, BatchSink, ScanSpec, WorkerError};
 
 use self::columns::Mapping;
 use self::convert::Converter;
 use self::file::{Opener, TextFile};
-pub use self::options::{CsvOptions, DateOrder};
+pub use self::options::DateOrder;
+use self::options::Settings;
 use self::plan::Plan;
 use self::rows::Rows;
 use self::spool::Spool;
+use self::survey::Survey;
 pub(crate) use self::text::read_bytes;
 pub use self::text::{MAX_TEXT_BYTES, read_text};
+use self::threads::on_threads;
 use self::unpack::decompress;
+pub use crate::CsvOptions;
 use crate::SourceError;
 use crate::files::{Extent, FileReader, FileSet};
 
@@ -74,14 +85,17 @@ struct Opened {
     /// `None` for a file of nothing but white space.
     files: Vec<Option<TextFile>>,
     mapping: Mapping,
-    options: CsvOptions,
+    /// What the first rows of other partitions show, so that one partition is read as it is among all.
+    unselected: Vec<Survey>,
+    options: Settings,
     zone: TimeZone,
     threads: usize,
 }
 
 impl Opened {
     fn new(set: &FileSet<'_>) -> Result<Self, SourceError> {
-        let (schema, options, spool) = (set.options.schema(), set.options.csv(), Spool::default());
+        let (schema, options, spool) =
+            (set.options.schema(), &Settings::new(set.options.csv())?, Spool::default());
         let declared = schema.map_or(&[][..], TableSchema::columns);
         let is_binary = |column: &Column| {
             matches!(
@@ -115,25 +129,32 @@ impl Opened {
             _ => return Err(set.files[0].error("it is empty")),
         }
         let opener = Opener { options: &pattern, known: &names, ..opener };
-        for file in set.files[files.len()..].par_iter().map(|file| opener.open(file)).collect::<Vec<_>>() {
+        for file in threads::map(&set.files[files.len()..], |file| opener.open(file)) {
             files.push(file?);
         }
         let mapping = Mapping::new(&mut files, schema, set.keys)?;
+        let look = |path: &&std::path::PathBuf| {
+            let file = opener.open_head(path)?;
+            let mapping = mapping.for_other(&file)?;
+            Survey::take(&[Some(file)], &mapping, options, false).ok()
+        };
+        let unselected = threads::map(&survey::spread(set.unselected), look).into_iter().flatten().collect();
         Ok(Self {
             files,
             mapping,
+            unselected,
             options: options.clone(),
             zone: set.options.time_zone(),
             threads: set.options.threads(),
         })
     }
 
-    /// Each note once, under the first file that has it.
-    fn notes(&self) -> Vec<String> {
+    /// Each of the remarks that `of` picks once, under the first file that has it.
+    fn remarks(&self, of: fn(&TextFile) -> &[String]) -> Vec<String> {
         const MAX_NOTES: usize = 20;
         let mut found: Vec<(&String, &TextFile, usize)> = Vec::new();
         for (file, note) in
-            self.files.iter().flatten().flat_map(|file| file.notes.iter().map(move |note| (file, note)))
+            self.files.iter().flatten().flat_map(|file| of(file).iter().map(move |note| (file, note)))
         {
             match found.iter().position(|(known, ..)| *known == note) {
                 Some(at) => found[at].2 += 1,
@@ -190,6 +211,7 @@ impl FileReader for CsvFiles {
                 &self.plan.spelling,
                 self.table.mapping.field(file, offset),
             )
+            .in_file(file)
         };
         let mut converters: Vec<_> =
             spec.columns().iter().map(|column| converter(column.id as usize - 1)).collect();
@@ -208,7 +230,11 @@ impl FileReader for CsvFiles {
     }
 
     fn notes(&self) -> Vec<String> {
-        [self.table.notes(), self.plan.notes()].concat()
+        [self.table.remarks(|file| &file.notes), self.table.mapping.notes.clone(), self.plan.notes()].concat()
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        [self.table.remarks(|file| &file.warnings), self.plan.warnings()].concat()
     }
 
     fn widened(&self) -> Result<Option<Box<dyn FileReader>>, SourceError> {
@@ -217,15 +243,6 @@ impl FileReader for CsvFiles {
         }
         Ok(Some(Box::new(on_threads(self.table.threads, || Self::new(Arc::clone(&self.table), true))?)))
     }
-}
-
-fn on_threads<T: Send>(
-    threads: usize,
-    work: impl FnOnce() -> Result<T, SourceError> + Send,
-) -> Result<T, SourceError> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-    pool.map_err(|error| SourceError::Options(format!("cannot start {threads} threads: {error}")))?
-        .install(work)
 }
 
 /// Whether any text, `NA` and surrounding spaces included, could be a value of this type.

@@ -16,7 +16,7 @@ pub(super) struct Markers(pub u32);
 
 impl Markers {
     const EMPTY: Self = Self(1);
-    const MYSQL: Self = Self(1 << 1);
+    pub(super) const MYSQL: Self = Self(1 << 1);
     const SQL: Self = Self(1 << 2);
     /// Words that people also use as answers.
     const WORDS: Self = Self(1 << 6 | 1 << 14);
@@ -64,6 +64,12 @@ impl Nulls {
             lengths[bucket(text.as_bytes())] |= 1 << text.len().min(31);
         }
         Self { given: given.to_vec(), in_text: Markers(in_text), lengths }
+    }
+
+    /// The markers that are values in text, but would be NULL if numbers or dates had them.
+    pub(super) fn undecided(&self) -> Markers {
+        let decided = self.in_text.0 | Markers::WORDS.0 | Markers::EMPTY.0;
+        Markers(if self.given.is_empty() { !decided } else { 0 })
     }
 
     /// False if `text` is surely a value.

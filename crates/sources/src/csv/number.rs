@@ -20,10 +20,14 @@ pub(super) enum Mark {
 pub(super) struct Number<'a> {
     pub negative: bool,
     has_plus: bool,
+    /// Its sign is written as accountants do, in one of two ways.
+    pub has_brackets: bool,
+    pub has_trailing_minus: bool,
     /// With its group marks.
     whole: &'a [u8],
     fraction: &'a [u8],
     pub exponent: Option<i32>,
+    has_exponent_sign: bool,
     pub currency: Option<&'static str>,
 }
 
@@ -55,6 +59,7 @@ impl<'a> Number<'a> {
         }
         if let [b'e' | b'E', exponent @ ..] = rest {
             let exponent: i32 = str::from_utf8(exponent).ok()?.parse().ok()?;
+            number.has_exponent_sign = matches!(rest, [_, b'+' | b'-', ..]);
             number.exponent = Some((-MAX_EXPONENT..=MAX_EXPONENT).contains(&exponent).then_some(exponent)?);
             rest = &[];
         }
@@ -63,12 +68,14 @@ impl<'a> Number<'a> {
 
     fn strip_sign_and_currency(&mut self, mut text: &'a [u8]) -> &'a [u8] {
         if let [b'(', inner @ .., b')'] = text {
-            (self.negative, text) = (true, inner);
+            (self.negative, self.has_brackets, text) = (true, true, inner);
         }
         // The sign may be on either side of the currency.
         for _ in 0..2 {
             if !self.negative && !self.has_plus {
+                let leads = MINUS_SIGNS.iter().any(|minus| text.starts_with(minus.as_bytes()));
                 self.negative = strip_either_end(&mut text, &MINUS_SIGNS).is_some();
+                self.has_trailing_minus = self.negative && !leads;
                 if let ([b'+', rest @ ..], false) = (text, self.negative) {
                     (self.has_plus, text) = (true, rest);
                 }
@@ -88,7 +95,27 @@ impl<'a> Number<'a> {
     pub(super) fn is_code(&self) -> bool {
         matches!(self.whole, [b'0', _, ..])
             || (self.has_plus && self.fraction.is_empty() && self.whole.len() >= 8)
-            || (self.exponent.is_some() && self.fraction.is_empty() && self.whole.len() > 1)
+            || (self.exponent.is_some()
+                && !self.has_exponent_sign
+                && self.fraction.is_empty()
+                && self.whole.len() > 1)
+    }
+
+    /// Whether it has a fraction, a thousands mark or a currency sign, as a code would not.
+    pub(super) fn is_amount(&self) -> bool {
+        !self.fraction.is_empty() || self.currency.is_some() || !self.whole.iter().all(u8::is_ascii_digit)
+    }
+
+    /// The digits after the mark, as written.
+    pub(super) fn fraction(&self) -> &[u8] {
+        self.fraction
+    }
+
+    /// Whether it has more significant digits than any `DOUBLE` needs, so that some would be lost in one.
+    pub(super) fn exceeds_double(&self) -> bool {
+        const DOUBLE_DIGITS: usize = 17;
+        self.whole.len() + self.fraction.len() > DOUBLE_DIGITS
+            && self.digits().skip_while(|&digit| digit == b'0').skip(DOUBLE_DIGITS).any(|digit| digit != b'0')
     }
 
     fn digits(&self) -> impl Iterator<Item = u8> + Clone {
@@ -142,6 +169,18 @@ fn strip_either_end(text: &mut &[u8], affixes: &[&'static str]) -> Option<&'stat
         let rest = text.strip_prefix(affix.as_bytes()).or_else(|| text.strip_suffix(affix.as_bytes()));
         rest.inspect(|rest| *text = rest).is_some()
     })
+}
+
+/// Whether `text` is `inf`, `-Infinity` or the like, or is beyond the greatest `DOUBLE`, as that is when it is
+/// printed with 15 digits.
+pub(super) fn is_infinite(text: &[u8]) -> bool {
+    let is_candidate = match text {
+        [.., b'f' | b'F' | b'y' | b'Y'] => text.len() <= "+infinity".len(),
+        [.., b'e' | b'E', b'+', _, _, _] => true,
+        [mantissa @ .., b'e' | b'E', _, _, _] => mantissa.iter().any(|byte| b".,".contains(byte)),
+        _ => false,
+    };
+    is_candidate && String::from_utf8_lossy(text).replace(',', ".").parse().is_ok_and(f64::is_infinite)
 }
 
 /// `true` or `false`, in any case.

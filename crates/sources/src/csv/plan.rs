@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 use datum::{Column, SqlType};
 
+use super::conversions::{self, Conversion, Conversions};
 use super::dialect::Cell;
 use super::evidence::{Ambiguity, Conventions, Evidence};
 use super::input::Fault;
@@ -19,13 +20,16 @@ use crate::SourceError;
 pub(super) struct Plan {
     pub spelling: Spelling,
     pub readings: Vec<Reading>,
-    notes: Vec<String>,
+    /// How numbers and dates are spelled, and why columns are text.
+    spelling_notes: Vec<String>,
+    text_notes: Vec<String>,
 }
 
 impl Plan {
     /// Plans from the first rows or, if `is_full` or those leave a question open, from all.
     pub(super) fn new(table: &Opened, is_full: bool) -> Result<Self, SourceError> {
-        let survey = Survey::take(&table.files, &table.mapping, &table.options, is_full)?;
+        let mut survey = Survey::take(&table.files, &table.mapping, &table.options, is_full)?;
+        table.unselected.iter().for_each(|other| survey.add_other(other));
         match Self::from_survey(table, &survey) {
             Ok(plan) => Ok(plan),
             Err(_) if !survey.is_full => Self::new(table, true),
@@ -54,29 +58,49 @@ impl Plan {
                 order: form.order,
                 provisional: None,
                 guesses: AtomicU32::new(0),
+                conversions: Conversions::default(),
             };
             if !mapping.is_declared {
                 reading.column = Column::new(column.name(), form.sql_type.clone().unwrap_or(SqlType::TEXT));
                 reading.provisional =
                     (!survey.is_full && !findings.evidence.is_text()).then_some((findings.evidence, form));
             }
+            if !is_textual(reading.column.sql_type()) {
+                let (evidence, found) = (&findings.evidence, &reading.conversions);
+                let is_grouped = conventions.mark == Some(Mark::Point) && evidence.has_commas();
+                let is_double = !mapping.is_declared && *reading.column.sql_type() == SqlType::Double;
+                found.record_if(is_grouped && !conventions.is_mark_given, Conversion::Thousands);
+                found.record_if(evidence.currency().is_some(), Conversion::Currency);
+                found.record_if(is_double && evidence.exceeds_double(), Conversion::RoundedDigits);
+            }
             anywhere.0 |= findings.markers.0;
             in_typed.0 |= if is_textual(reading.column.sql_type()) { 0 } else { findings.markers.0 };
             readings.push(reading);
         }
+        if table.files.iter().flatten().any(|file| file.index.punctuation.marks.has_null_mark) {
+            anywhere.0 |= Markers::MYSQL.0;
+        }
+        let nulls = Nulls::new(&options.nulls, in_typed, anywhere);
         let spelling = Spelling {
             conventions,
-            nulls: Nulls::new(&options.nulls, in_typed, anywhere),
+            unsettled: if survey.is_full || mapping.is_declared {
+                Markers::default()
+            } else {
+                nulls.undecided()
+            },
+            among_typed: AtomicU32::new(in_typed.0),
+            among_text: AtomicU32::new(0),
+            nulls,
             zone: table.zone.clone(),
             has_raw_bits: options.dumpling,
             has_misfit: AtomicBool::new(false),
         };
-        let mut plan = Self { spelling, readings, notes: Vec::new() };
-        plan.describe(table, survey, delimiter, in_typed);
+        let mut plan = Self { spelling, readings, spelling_notes: Vec::new(), text_notes: Vec::new() };
+        plan.describe(table, survey, delimiter);
         Ok(plan)
     }
 
-    fn describe(&mut self, table: &Opened, survey: &Survey, delimiter: u8, in_typed: Markers) {
+    fn describe(&mut self, table: &Opened, survey: &Survey, delimiter: u8) {
         let columns = || self.readings.iter().zip(&survey.columns);
         let typed_where = |test: &dyn Fn(&Reading, &Findings) -> bool| {
             let typed = columns().filter(|(reading, findings)| {
@@ -91,28 +115,22 @@ impl Plan {
                 Some(Mark::Comma) => {
                     (typed_where(&|_, found| found.evidence.has_marks()), "a comma marks decimals")
                 }
-                Some(Mark::Point) => {
-                    (typed_where(&|_, found| found.evidence.has_commas()), "commas group thousands")
-                }
+                Some(Mark::Point) => (None, ""),
                 None => (
                     typed_where(&|_, found| delimiter == b';' && found.evidence.has_marks()),
                     "a point marks decimals",
                 ),
             };
-            notes.extend(names.map(|names| format!("In {names}, {habit}; --decimal-mark overrides this.")));
+            notes.extend(
+                names.map(|names| format!("In {names}, {habit}; option `decimal_mark` overrides this.")),
+            );
         }
         for (order, first) in [(DateOrder::Dmy, "day"), (DateOrder::Mdy, "month"), (DateOrder::Ymd, "year")] {
             let names =
                 typed_where(&|reading, _| reading.order == Some(order) && table.options.date_order.is_none());
             notes.extend(names.map(|names| format!("Dates in {names} have the {first} first.")));
         }
-        let amounts = typed_where(&|_, found| found.evidence.currency().is_some());
-        notes.extend(amounts.map(|names| format!("The currency sign in {names} is dropped.")));
-        let is_news = |text: &&str| !text.is_empty() && !self.spelling.nulls.is_given(text.as_bytes());
-        let markers: Vec<String> = in_typed.texts().filter(is_news).map(str::to_owned).collect();
-        if !markers.is_empty() {
-            notes.push(format!("Among numbers and dates, NULL is written as {}.", list(&markers)));
-        }
+        let spellings = std::mem::take(&mut notes);
 
         for (reading, findings) in columns().filter(|(reading, _)| is_textual(reading.column.sql_type())) {
             for text in findings.markers.texts() {
@@ -127,34 +145,55 @@ impl Plan {
                         // A value with digits is a code, such as 01234, rather than a missing number.
                         let is_code = culprit.text.contains(|letter: char| letter.is_ascii_digit())
                             && !culprit.text.contains('#');
-                        let advice = if is_code { "" } else { "; if that means NULL, pass it to --null" };
+                        let advice = if is_code { "" } else { "; if that means NULL, pass it to option `null`" };
                         let cause = format!("kept as text because of {}{advice}", culprit.text);
                         format!("{}.", table.error_at(Some(culprit), name, cause))
                     }
                     None => format!(
-                        "Column {name:?} is kept as text, as no one type or spelling fits all its values."
+                        "Column {name:?} is kept as text, as its values look like codes or no one type fits them all."
                     ),
                 });
             }
         }
-        self.notes = notes;
+        (self.spelling_notes, self.text_notes) = (spellings, notes);
     }
 
     /// Includes the guesses of the scans so far.
     pub(super) fn notes(&self) -> Vec<String> {
         let guesses = |reading: &Reading| Markers(reading.guesses.load(Relaxed));
-        let mut notes = self.notes.clone();
+        let mut notes = [self.spelling_notes.clone(), conversions::notes(&self.readings)].concat();
+        let is_news = |text: &&str| !text.is_empty() && !self.spelling.nulls.is_given(text.as_bytes());
+        let among_typed = Markers(self.spelling.among_typed.load(Relaxed));
+        let markers: Vec<String> = among_typed.texts().filter(is_news).map(str::to_owned).collect();
+        if !markers.is_empty() {
+            notes.push(format!("Among numbers and dates, NULL is written as {}.", list(&markers)));
+        }
+        notes.extend_from_slice(&self.text_notes);
         for text in Markers(self.readings.iter().fold(0, |all, reading| all | guesses(reading).0)).texts() {
             let having =
                 self.readings.iter().filter(|reading| guesses(reading).texts().any(|each| each == text));
             let names = list(&having.map(|reading| reading.column.name().to_owned()).collect::<Vec<_>>());
             notes.push(match self.spelling.nulls.judge_text(Cell { text: text.as_bytes(), literal: false }, true) {
-                Verdict::Guess(_, true) => format!("In the text of {names}, {text} is read as NULL; if it is a value, pass --null ''."),
-                _ if text.is_empty() => format!("In the text of {names}, an empty cell is an empty string, as \\N marks NULL; see --null."),
-                _ => format!("In the text of {names}, {text} is kept as a value; if it means NULL, pass --null '{text}'."),
+                Verdict::Guess(_, true) => format!("In the text of {names}, {text} is read as NULL; if it is a value, pass option `null` = ''."),
+                _ if text.is_empty() => format!("In the text of {names}, an empty cell is an empty string, as \\N marks NULL; see option `null`."),
+                _ => format!("In the text of {names}, {text} is kept as a value; if it means NULL, pass option `null` = '{text}'."),
             });
         }
         notes
+    }
+
+    /// What the scans so far have had to read as NULL.
+    pub(super) fn warnings(&self) -> Vec<String> {
+        let warning = |reading: &Reading| {
+            let what = match reading.column.sql_type() {
+                SqlType::Date | SqlType::DateTime { .. } | SqlType::Timestamp { .. } => {
+                    "infinite dates or dates outside the years 0 to 9999"
+                }
+                _ => "infinite values",
+            };
+            reading.conversions.unholdable.warning(reading.column.name(), what)
+        };
+        self.readings.iter().filter_map(warning).collect()
     }
 }
 

@@ -76,7 +76,7 @@ impl<'a> Reader<'a> {
                 self.rest.start += self.tokens.consumed as u64;
                 return Ok(true);
             } else if is_last {
-                let cause = "a quote in this row is never closed: the file is cut off, or needs --quote none or --escape";
+                let cause = "a quote in this row is never closed: the file is cut off, or needs option `quote` = none or option `escape`";
                 return Err(Fault::at(self.offset, cause));
             } else if wanted >= self.max_record_bytes {
                 return Err(Fault::too_long(self.offset));

@@ -1,15 +1,16 @@
 //! How each column is read, and the general way from a cell to its value.
 
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed, Ordering::SeqCst};
 
 use datum::{Column, IntWidth, SqlType, Value};
 use jiff::tz::TimeZone;
 
+use super::conversions::{Conversion, Conversions};
 use super::dialect::{Cell, excerpt};
 use super::evidence::{Ambiguity, Conventions, Evidence, Form};
-use super::nulls::{Nulls, Verdict};
-use super::number::{Mark, Number, parse_boolean};
-use super::temporal::{Clock, Day, Moment, ORDERS};
+use super::nulls::{Markers, Nulls, Verdict};
+use super::number::{Mark, Number, is_infinite, parse_boolean};
+use super::temporal::{Clock, Day, Moment, ORDERS, is_out_of_range};
 use super::{DateOrder, is_textual};
 
 /// What the columns of a table share.
@@ -22,6 +23,28 @@ pub(super) struct Spelling {
     pub has_raw_bits: bool,
     /// A scan has met a value that changes an inferred type.
     pub has_misfit: AtomicBool,
+    /// The markers that are values in text only because the first rows do not use them among numbers.
+    pub unsettled: Markers,
+    /// The markers that have been met among numbers and dates, and as values in text.
+    pub among_typed: AtomicU32,
+    pub among_text: AtomicU32,
+}
+
+impl Spelling {
+    /// Adds `marker` to one of the two sets of those met. If both then have it, the first rows have misled.
+    fn meet(&self, marker: Markers, set: &AtomicU32) -> Result<(), String> {
+        if set.load(Relaxed) & marker.0 == 0 {
+            set.fetch_or(marker.0, SeqCst);
+        }
+        if self.unsettled.0 & marker.0 & self.among_typed.load(SeqCst) & self.among_text.load(SeqCst) == 0 {
+            return Ok(());
+        }
+        self.has_misfit.store(true, Relaxed);
+        let text = marker.texts().next().unwrap_or_default();
+        Err(format!(
+            "{text} is NULL among numbers, but earlier rows suggested that it is a value; see option `null`"
+        ))
+    }
 }
 
 /// One column.
@@ -33,6 +56,7 @@ pub(super) struct Reading {
     pub provisional: Option<(Evidence, Form)>,
     /// The markers that this text column has, and that were taken one way or the other on a guess.
     pub guesses: AtomicU32,
+    pub conversions: Conversions,
 }
 
 impl Reading {
@@ -64,15 +88,33 @@ impl Reading {
                     if self.guesses.load(Relaxed) & marker.0 == 0 {
                         self.guesses.fetch_or(marker.0, Relaxed);
                     }
+                    if !is_null {
+                        spelling.meet(marker, &spelling.among_text)?;
+                    }
                     is_null
                 }
             },
-            _ => is_missing(),
+            _ => match Markers::of(text) {
+                Some(marker) => spelling.meet(marker, &spelling.among_typed).map(|()| true)?,
+                None => spelling.nulls.is_given(text) || self.is_unholdable(text, spelling),
+            },
         };
         if is_null && !column.is_nullable() {
             return Err(format!("{} stands for NULL, but the column is NOT NULL", excerpt(text)));
         }
         Ok(is_null)
+    }
+
+    /// Whether this trimmed text is a value of the column's kind that MySQL cannot hold, and so counts as NULL.
+    pub(super) fn is_unholdable(&self, text: &[u8], spelling: &Spelling) -> bool {
+        let is_beyond = match self.column.sql_type() {
+            SqlType::Int { .. } | SqlType::Decimal { .. } | SqlType::Float | SqlType::Double => {
+                is_infinite(text)
+            }
+            SqlType::Date | SqlType::DateTime { .. } | SqlType::Timestamp { .. } => is_out_of_range(text),
+            _ => false,
+        };
+        is_beyond && !spelling.nulls.is_given(text)
     }
 
     /// The value of a cell that is not NULL. `plain` is overwritten.
@@ -97,15 +139,18 @@ impl Reading {
                     Some(_) if mark.is_none() && text.contains(&b',') => {
                         return Err(ambiguous(Ambiguity::Mark));
                     }
-                    Some(number) => number.write_plain(plain),
+                    Some(number) => {
+                        self.record_number(&number, text, &spelling.conventions);
+                        number.write_plain(plain);
+                    }
                     None if mark == Some(Mark::Comma) => {
                         return Err(format!(
-                            "{} is not a number with a decimal comma; see --decimal-mark",
+                            "{} is not a number with a decimal comma; see option `decimal_mark`",
                             excerpt(text)
                         ));
                     }
                     None if Number::parse(text, Mark::Comma).is_some() => {
-                        advice = "; for decimal commas, pass --decimal-mark ,"
+                        advice = "; for decimal commas, pass option `decimal_mark` = ,"
                     }
                     None => {}
                 }
@@ -118,12 +163,17 @@ impl Reading {
                         &spelling.zone
                     };
                     match self.day(&moment, &spelling.conventions).map_err(ambiguous)? {
-                        Some(day) => moment
-                            .write(day, &spelling.zone, to, plain)
-                            .ok_or_else(|| format!("{} is out of range", excerpt(text)))?,
+                        Some(day) => {
+                            if moment.has_short_year {
+                                self.conversions.record_short_year(day[0]);
+                            }
+                            moment.clock.inspect(|clock| self.record_clock(clock));
+                            let written = moment.write(day, &spelling.zone, to, plain);
+                            written.ok_or_else(|| format!("{} is out of range", excerpt(text)))?;
+                        }
                         None if moment.needs_order() => {
                             return Err(format!(
-                                "{} is not a date in the expected order; see --date-order",
+                                "{} is not a date in the expected order; see option `date_order`",
                                 excerpt(text)
                             ));
                         }
@@ -136,7 +186,11 @@ impl Reading {
                         "; if it is a spreadsheet's day number, format the column as dates and save again";
                 }
             }
-            SqlType::Time { .. } => _ = Clock::parse(text).and_then(|clock| clock.write(plain)),
+            SqlType::Time { .. } => {
+                _ = Clock::parse(text)
+                    .inspect(|clock| self.record_clock(clock))
+                    .and_then(|clock| clock.write(plain))
+            }
             SqlType::Bit { .. } if spelling.has_raw_bits && cell.text.len() <= 8 => {
                 let bits = cell.text.iter().fold(0, |bits, &byte| bits << 8 | u64::from(byte));
                 return sql_type.coerce(&Value::UInt(bits)).map_err(|error| error.to_string());
@@ -147,6 +201,22 @@ impl Reading {
         sql_type
             .parse(if plain.is_empty() { text } else { plain })
             .map_err(|error| format!("{error}{advice}"))
+    }
+
+    fn record_number(&self, number: &Number<'_>, text: &[u8], conventions: &Conventions) {
+        let is_grouped =
+            !conventions.is_mark_given && conventions.mark == Some(Mark::Point) && text.contains(&b',');
+        let is_inferred_double = self.provisional.is_some() && *self.column.sql_type() == SqlType::Double;
+        self.conversions.record_if(is_grouped, Conversion::Thousands);
+        self.conversions.record_if(number.currency.is_some(), Conversion::Currency);
+        self.conversions.record_if(number.has_brackets, Conversion::Brackets);
+        self.conversions.record_if(number.has_trailing_minus, Conversion::TrailingMinus);
+        self.conversions.record_if(is_inferred_double && number.exceeds_double(), Conversion::RoundedDigits);
+    }
+
+    fn record_clock(&self, clock: &Clock) {
+        self.conversions.record_if(clock.is_cut, Conversion::CutFraction);
+        self.conversions.record_if(clock.was_leap_second, Conversion::LeapSecond);
     }
 
     fn day(&self, moment: &Moment, conventions: &Conventions) -> Result<Option<Day>, Ambiguity> {

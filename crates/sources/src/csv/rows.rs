@@ -165,14 +165,18 @@ impl TextFile {
             if fields >= self.shape.min_fields && (columns..fields).all(is_empty) {
                 continue;
             }
+            let is_last = (rows.handles[row] - first_handle) as u64 + 1 == self.index.rows;
             let advice = if (0..fields).any(|field| rows.cell(row, field, &mut scratch).is_err()) {
                 Malformed::CAUSE
+            } else if fields > columns && is_last {
+                "a field that holds the separator needs quotes, and option `skip_footer` drops a footer"
             } else if fields > columns {
-                "a field that holds the separator needs quotes, and --delimiter names another separator"
-            } else if (rows.handles[row] - first_handle) as u64 + 1 == self.index.rows {
-                "the file is cut off or ends in a footer; if the missing fields are empty, pass --pad-rows"
+                "a field that holds the separator needs quotes, and option `delimiter` names another separator"
+            } else if is_last {
+                "the file may be cut off; if the row is a footer, pass option `skip_footer` = 1, and if the missing \
+                 fields are empty, option `pad_rows`"
             } else {
-                "if the missing fields are empty, pass --pad-rows"
+                "if the missing fields are empty, pass option `pad_rows`, and if a footer starts here, option `skip_footer`"
             };
             let (text, noun) =
                 (excerpt(record.text(rows.bytes)), if fields == 1 { "field" } else { "fields" });

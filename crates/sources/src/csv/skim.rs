@@ -55,7 +55,14 @@ impl Skim {
         positions: &Range<u64>,
     ) -> Result<(Mark, u64), Fault> {
         let (range, fields) = (self.bytes.clone(), self.fields);
-        let body = Body { input: &file.input, dialect: file.dialect, rule: &file.rule, range, fields };
+        let body = Body {
+            input: &file.input,
+            dialect: file.dialect,
+            rule: &file.rule,
+            range,
+            fields,
+            expected: None,
+        };
         let offset = record_from(&body, self.offset(positions.start))?;
         Ok((Mark { offset, row: positions.start }, record_from(&body, self.offset(positions.end))?))
     }

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::CsvOptions;
 use super::dialect::Dialect;
-use super::evidence::Evidence;
+use super::evidence::{Evidence, Family};
 use super::input::{Fault, Input};
 use super::nulls::Markers;
+use super::options::Settings;
+use super::punctuation::Marks;
 use super::reader::Reader;
 
 /// In the order of preference. The last one is Hive's.
@@ -29,22 +30,29 @@ pub(super) struct Row {
     pub end: u64,
     pub text: Vec<u8>,
     pub fields: Vec<Field>,
+    /// A line of dashes follows, which [`end`](Self::end) includes.
+    pub is_underlined: bool,
 }
 
 #[derive(Debug)]
 pub(super) struct Field {
     /// Trimmed.
     pub text: Vec<u8>,
-    /// A number, date, time or boolean.
-    pub is_typed: bool,
+    /// `None` for text and for NULL.
+    pub family: Option<Family>,
     pub is_quoted: bool,
     is_padded: bool,
     is_malformed: bool,
 }
 
 impl Field {
+    /// Whether it is a number, date, time or boolean.
+    pub(super) fn is_typed(&self) -> bool {
+        self.family.is_some()
+    }
+
     pub(super) fn is_word(&self) -> bool {
-        !self.is_typed && Markers::of(&self.text).is_none() && !self.text.iter().all(u8::is_ascii_digit)
+        !self.is_typed() && Markers::of(&self.text).is_none() && !self.text.iter().all(u8::is_ascii_digit)
     }
 }
 
@@ -61,13 +69,16 @@ pub(super) struct Sample {
 
 impl Sample {
     /// Detects the dialect of the text from `start` on, which begins with `head`.
-    pub(super) fn detect(
-        input: &Input,
-        start: u64,
-        head: &[u8],
-        options: &CsvOptions,
-    ) -> Result<Self, Fault> {
-        let read = |dialect| Self::read(input, start, dialect, TRIAL_RECORD_BYTES);
+    pub(super) fn detect(input: &Input, start: u64, head: &[u8], options: &Settings) -> Result<Self, Fault> {
+        let read_up_to = |dialect, max_record_bytes| {
+            let mut sample = Self { dialect, rows: Vec::new(), is_whole: false, fault: None };
+            sample.fault = sample.fill(input, start, max_record_bytes).err();
+            if !options.dumpling {
+                sample.join_underline(&options.nulls);
+            }
+            sample
+        };
+        let read = |dialect| read_up_to(dialect, TRIAL_RECORD_BYTES);
         let with_delimiter = |delimiter| Self::with_best_quoting(delimiter, head, options, &read);
         let mut best = match options.delimiter {
             Some(delimiter) => with_delimiter(delimiter),
@@ -82,10 +93,12 @@ impl Sample {
                         best = other;
                     }
                 }
-                // Spaces are in most text, so they need a perfect table that is mostly not text.
+                // Spaces are in most text, so they need a perfect table that is mostly not text, or is quoted.
                 if best.width() == 1 && best.typed_share() == 0.0 && head.contains(&b' ') {
                     let other = with_delimiter(b' ');
-                    if other.score().0 == 1.0 && other.typed_share() >= 0.5 {
+                    let is_quoted =
+                        other.rows.first().is_some_and(|row| row.fields.iter().all(|field| field.is_quoted));
+                    if other.is_perfect() && (other.typed_share() >= 0.5 || is_quoted) {
                         best = other;
                     }
                 }
@@ -93,9 +106,14 @@ impl Sample {
             }
         };
         if best.fault.is_some() {
-            best = Self::read(input, start, best.dialect, super::MAX_RECORD_BYTES);
+            best = read_up_to(best.dialect, super::MAX_RECORD_BYTES);
         }
         match best.fault.take() {
+            // Whether a quote that is never closed is an ordinary character is decided from the whole file.
+            Some(fault @ Fault::At { .. }) if options.quote.is_none() => {
+                let unquoted = Settings { quote: Some(None), ..options.clone() };
+                Self::detect(input, start, head, &unquoted).map_err(|_| fault)
+            }
             Some(fault) => Err(fault),
             None => Ok(best),
         }
@@ -104,7 +122,7 @@ impl Sample {
     fn with_best_quoting(
         delimiter: u8,
         head: &[u8],
-        options: &CsvOptions,
+        options: &Settings,
         read: &dyn Fn(Dialect) -> Self,
     ) -> Self {
         let quote = options.quote.unwrap_or(Some(b'"'));
@@ -112,7 +130,7 @@ impl Sample {
         if options.escape.is_none() && (options.dumpling || head.contains(&b'\\')) {
             let escaped = read(Dialect::new(delimiter, quote, Some(b'\\')));
             let (with, without) = (escaped.troubles(), best.troubles());
-            if with < without || (with == without && has_mysql_escapes(head, options.dumpling, &best)) {
+            if with < without || (with == without && best.suggests_escapes(head, options.dumpling)) {
                 best = escaped;
             }
         }
@@ -130,12 +148,6 @@ impl Sample {
             best = rival.filter(|rival| rival.troubles() == 0).unwrap_or(best);
         }
         best
-    }
-
-    fn read(input: &Input, start: u64, dialect: Dialect, max_record_bytes: usize) -> Self {
-        let mut sample = Self { dialect, rows: Vec::new(), is_whole: false, fault: None };
-        sample.fault = sample.fill(input, start, max_record_bytes).err();
-        sample
     }
 
     fn fill(&mut self, input: &Input, start: u64, max_record_bytes: usize) -> Result<(), Fault> {
@@ -163,7 +175,7 @@ impl Sample {
                     let text = cell.map_or(raw, |cell| cell.text).trim_ascii();
                     Field {
                         text: text.to_vec(),
-                        is_typed: Evidence::of(text, false).is_typed(),
+                        family: Evidence::of(text, false).family(),
                         is_quoted: dialect.is_quoted(raw),
                         is_padded: raw.starts_with(b" "),
                         is_malformed: cell.is_err(),
@@ -175,6 +187,7 @@ impl Sample {
                     end: input.len().min(offset + end as u64),
                     text: text.to_vec(),
                     fields: (0..record.fields as usize).map(field).collect(),
+                    is_underlined: false,
                 });
             }
         }
@@ -186,13 +199,63 @@ impl Sample {
         self.rows.iter().flat_map(|row| &row.fields)
     }
 
-    /// The commonest number of fields, and the larger one on a tie. Comments count only if all rows are.
+    /// Makes the dashes that psql and sqlcmd print below a header part of that row.
+    fn join_underline(&mut self, nulls: &[String]) {
+        /// The header may follow a title.
+        const ROWS_TRIED: usize = 5;
+        let delimiter = self.dialect.delimiter;
+        let is_rule = |row: &Row| {
+            row.text.contains(&b'-')
+                && row.text.iter().all(|&byte| byte == delimiter || b"-+ ".contains(&byte))
+        };
+        let Some(at) = self.rows.iter().take(ROWS_TRIED).position(is_rule).filter(|&at| at > 0) else {
+            return;
+        };
+        let (above, rule) = (&self.rows[at - 1], &self.rows[at]);
+        // Dashes also stand for missing values, but those are all alike, and do not span their column's name.
+        let spans_names = rule.fields.len() == above.fields.len()
+            && rule
+                .fields
+                .iter()
+                .zip(&above.fields)
+                .all(|(dashes, name)| dashes.text.len() >= name.text.len());
+        let is_joined = rule.fields.len() == 1 && rule.text.windows(3).any(|three| three == b"-+-");
+        let is_null = nulls.iter().any(|null| null.as_bytes() == rule.fields[0].text);
+        if (spans_names || is_joined) && above.fields.iter().any(Field::is_word) && !is_null {
+            let end = self.rows.remove(at).end;
+            (self.rows[at - 1].end, self.rows[at - 1].is_underlined) = (end, true);
+        }
+    }
+
+    /// Whether the backslashes of `head`, which this sample starts with, look like MySQL's escapes.
+    pub(super) fn suggests_escapes(&self, head: &[u8], is_dumpling: bool) -> bool {
+        let has_doubled_quote = self.dialect.escape.is_none()
+            && self
+                .fields()
+                .any(|field| field.is_quoted && !field.is_malformed && field.text.contains(&b'"'));
+        Marks::of(head, &self.dialect).suggest_escapes(is_dumpling, has_doubled_quote)
+    }
+
+    /// The commonest number of fields, and the larger one on a tie. Comments count only if all rows are, and
+    /// so do the single fields that follow a blank line at the end.
     pub(super) fn width(&self) -> usize {
+        let wide = self.rows.iter().rposition(|row| row.fields.len() > 1).filter(|_| self.is_whole);
+        let follows_gap = |&at: &usize| self.rows[at].offset > self.rows[at - 1].end;
+        let footer = wide.and_then(|wide| (wide + 1..self.rows.len()).find(follows_gap));
         let mut counts = BTreeMap::new();
-        for row in &self.rows {
+        for row in &self.rows[..footer.unwrap_or(self.rows.len())] {
             *counts.entry(row.fields.len()).or_insert(0) += usize::from(!row.text.starts_with(b"#"));
         }
         counts.into_iter().max_by_key(|&(_, count)| count).map_or(1, |(width, _)| width)
+    }
+
+    /// Whether the field at this offset is mostly a number or date, in the rows below the first.
+    pub(super) fn is_typed(&self, at: usize) -> bool {
+        let column = || {
+            self.rows.iter().skip(1).filter(|row| row.fields.len() > 1).filter_map(|row| row.fields.get(at))
+        };
+        let typed = column().filter(|field| field.is_typed()).count();
+        typed > 0 && typed >= column().filter(|field| field.is_word()).count()
     }
 
     /// The rows that speak against this dialect.
@@ -203,10 +266,17 @@ impl Sample {
         self.rows.iter().filter(is_odd).count() + usize::from(self.fault.is_some())
     }
 
+    /// Whether it has several columns and no troubles, other than R's header, which lacks a name.
+    fn is_perfect(&self) -> bool {
+        let lacks_a_name =
+            self.rows.len() > 2 && self.rows[0].fields.len() + 1 == self.width() && self.width() > 2;
+        self.width() > 1 && self.troubles() == usize::from(lacks_a_name)
+    }
+
     /// Of the fields below the first row.
     fn typed_share(&self) -> f64 {
         let fields = || self.rows.iter().skip(usize::from(self.rows.len() > 1)).flat_map(|row| &row.fields);
-        fields().filter(|field| field.is_typed).count() as f64 / fields().count().max(1) as f64
+        fields().filter(|field| field.is_typed()).count() as f64 / fields().count().max(1) as f64
     }
 
     /// Regular rows matter most. Between `1,5;2,5` and `a;b,1`, the fields that make sense decide.
@@ -226,27 +296,7 @@ impl Sample {
             self.rows.len() > top + 1 && unquoted.peek().is_some() && unquoted.all(|field| field.is_padded);
         let data = || self.rows[first..].iter().flat_map(|row| &row.fields);
         let is_number =
-            |field: &Field| field.is_typed && field.text.iter().all(|byte| b"0123456789.".contains(byte));
+            |field: &Field| field.is_typed() && field.text.iter().all(|byte| b"0123456789.".contains(byte));
         self.dialect.quotes_everything = data().all(|field| field.is_quoted) && data().any(is_number);
-    }
-}
-
-/// Whether backslashes are used as MySQL uses them. Windows paths contain `\n` and `\t` too, so outside
-/// Dumpling this takes both a `\N` and another sequence.
-fn has_mysql_escapes(head: &[u8], is_dumpling: bool, sample: &Sample) -> bool {
-    let (mut bytes, mut sequences) = (head.iter(), 0);
-    while bytes.any(|&byte| byte == b'\\') {
-        match bytes.next() {
-            None | Some(b'N') => {}
-            Some(&next) if next == sample.dialect.delimiter || b"0bnrtZ\\\"'\r\n\t".contains(&next) => {
-                sequences += 1
-            }
-            Some(_) => return false,
-        }
-    }
-    let has_doubled_quote = || sample.fields().any(|field| field.is_quoted && field.text.contains(&b'"'));
-    match is_dumpling {
-        true => !has_doubled_quote(),
-        false => sequences > 0 && sample.fields().any(|field| field.text == b"\\N"),
     }
 }

@@ -1,15 +1,14 @@
 //! Looks at rows to learn each column's type and spelling.
 
-use rayon::prelude::*;
-
-use super::columns::Mapping;
+use super::columns::{ABSENT, Mapping};
 use super::dialect::excerpt;
 use super::evidence::Evidence;
 use super::file::TextFile;
 use super::input::Fault;
 use super::nulls::{Markers, Nulls};
+use super::options::Settings;
 use super::rows::Rows;
-use super::{CsvOptions, is_textual};
+use super::{is_textual, threads};
 use crate::SourceError;
 
 /// A first look takes one run of this many blocks, and a full look takes all runs in parallel.
@@ -17,6 +16,11 @@ const RUN_BLOCKS: usize = 4;
 
 /// Small files add to a first look until it has this many rows.
 const FIRST_LOOK_ROWS: u64 = 5_000;
+
+/// A first look also takes this many rows from each of so many files, spread over the table, since its
+/// partitions may have been written at different times.
+const SPREAD_ROWS: u64 = 200;
+const SPREAD_FILES: usize = 64;
 
 /// The values of a text column that are checked for being mostly something else.
 const TALLIED_VALUES: u64 = 200;
@@ -54,21 +58,27 @@ impl Survey {
     pub(super) fn take(
         files: &[Option<TextFile>],
         mapping: &Mapping,
-        options: &CsvOptions,
+        options: &Settings,
         is_full: bool,
     ) -> Result<Self, SourceError> {
         let present = files.iter().enumerate().filter_map(|(number, file)| Some((number, file.as_ref()?)));
         let mut runs: Vec<_> = present
             .flat_map(|(number, file)| file.index.runs(RUN_BLOCKS).map(move |run| (number, file, run)))
             .collect();
-        let all_runs = runs.len();
+        let mut is_whole = true;
         if !is_full {
             let (mut rows, mut is_cut) = (0, false);
-            runs.retain(|(_, file, run)| {
+            let spread: Vec<usize> =
+                spread(&(0..files.len()).collect::<Vec<_>>()).into_iter().copied().collect();
+            runs.retain_mut(|(number, file, run)| {
                 let is_wanted = rows < FIRST_LOOK_ROWS && !is_cut;
                 rows += run.end - run.start;
                 is_cut |= run.end < file.index.rows;
-                is_wanted
+                if !is_wanted {
+                    is_whole &= run.end <= SPREAD_ROWS && spread.contains(number);
+                    run.end = run.end.min(SPREAD_ROWS);
+                }
+                is_wanted || (run.start < run.end && spread.contains(number))
             });
         }
         let nulls = Nulls::new(&options.nulls, Markers::default(), Markers::default());
@@ -81,7 +91,7 @@ impl Survey {
         };
         let mut columns = vec![blank.clone(); mapping.columns.len()];
         // A group at a time bounds the memory, and makes the first error in the files the one reported.
-        for group in runs.chunks(16 * rayon::current_num_threads()) {
+        for group in runs.chunks(16 * threads::count()) {
             let look = |(number, file, run): &(usize, &TextFile, std::ops::Range<u64>)| {
                 let mut found = vec![blank.clone(); mapping.columns.len()];
                 let look = Look {
@@ -97,12 +107,25 @@ impl Survey {
                     .map_err(|fault| file.input.explain(fault))
                     .map(|()| found)
             };
-            for found in group.par_iter().map(look).collect::<Vec<_>>() {
+            for found in threads::map(group, look) {
                 columns.iter_mut().zip(found?).for_each(|(column, later)| column.merge(later));
             }
         }
-        Ok(Self { columns, is_full: runs.len() == all_runs })
+        Ok(Self { columns, is_full: is_whole })
     }
+
+    /// Adds what the rows of a file outside the opened partitions show.
+    pub(super) fn add_other(&mut self, other: &Self) {
+        for (column, other) in self.columns.iter_mut().zip(&other.columns) {
+            column.evidence = column.evidence.merge(other.evidence);
+            column.markers.0 |= other.markers.0;
+        }
+    }
+}
+
+/// Up to [`SPREAD_FILES`] of `files`, evenly spaced.
+pub(super) fn spread<T>(files: &[T]) -> Vec<&T> {
+    files.iter().step_by(files.len().div_ceil(SPREAD_FILES).max(1)).collect()
 }
 
 impl Findings {
@@ -125,6 +148,9 @@ struct Look<'a> {
 impl Look<'_> {
     fn at(&self, rows: &Rows<'_>, offset: usize, findings: &mut Findings) -> Result<(), Fault> {
         let (column, field) = (&self.mapping.columns[offset], self.mapping.field(self.file, offset));
+        if field == ABSENT {
+            return Ok(());
+        }
         let is_declared = self.mapping.is_declared;
         let mut scratch = Vec::new();
         for (row, record) in rows.records.iter().enumerate() {

@@ -25,6 +25,12 @@ const MONTHS: [&str; 12] = [
 
 pub(super) const ORDERS: [DateOrder; 3] = [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd];
 
+/// Two digits mean the hundred years from this one, as in MySQL.
+pub(super) const FIRST_SHORT_YEAR: u16 = 1970;
+
+/// The most hours of a `TIME`.
+const MAX_HOURS: u16 = 838;
+
 /// Year, month and day.
 pub(super) type Day = [u16; 3];
 
@@ -32,6 +38,8 @@ pub(super) type Day = [u16; 3];
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Moment {
     date: Spelled,
+    /// The year has two digits.
+    pub has_short_year: bool,
     pub clock: Option<Clock>,
     /// Seconds east of UTC.
     pub offset: Option<i32>,
@@ -44,7 +52,7 @@ enum Spelled {
     Numbers([(u16, usize); 3], u8),
 }
 
-/// A time of day.
+/// A time of day or, on its own, a duration.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Clock {
     hour: u16,
@@ -55,14 +63,22 @@ pub(super) struct Clock {
     pub fsp: u8,
     /// `9:30` could as well be a score or a ratio.
     pub is_doubtful: bool,
+    /// Digits beyond the microseconds were dropped.
+    pub is_cut: bool,
+    /// The second was 60, which MySQL lacks, and is now 59.
+    pub was_leap_second: bool,
 }
 
 impl Moment {
     pub(super) fn parse(mut text: &[u8]) -> Option<Self> {
-        let mut moment = Self { date: take_date(&mut text)?, clock: None, offset: None };
+        let whole = text;
+        let date = take_date(&mut text)?;
+        let has_short_year =
+            !whole[..whole.len() - text.len()].windows(4).any(|four| four.iter().all(u8::is_ascii_digit));
+        let mut moment = Self { date, has_short_year, clock: None, offset: None };
         if let [b'T' | b't', rest @ ..] | [b',', b' ', rest @ ..] | [b' ', rest @ ..] = text {
             text = rest.trim_ascii_start();
-            moment.clock = Some(Clock::take(&mut text)?);
+            moment.clock = Some(Clock::take(&mut text, 23)?);
             if !text.is_empty() {
                 moment.offset = Some(parse_offset(std::mem::take(&mut text).trim_ascii_start())?);
             }
@@ -129,24 +145,29 @@ impl Moment {
 
 impl Clock {
     pub(super) fn parse(mut text: &[u8]) -> Option<Self> {
-        Self::take(&mut text).filter(|_| text.is_empty())
+        Self::take(&mut text, MAX_HOURS)
+            .filter(|clock| text.is_empty() && (clock.hour < MAX_HOURS || clock.micros == 0))
     }
 
-    fn take(text: &mut &[u8]) -> Option<Self> {
-        let sexagesimal = |text: &mut &[u8]| {
+    fn take(text: &mut &[u8], max_hour: u16) -> Option<Self> {
+        let two_digits = |text: &mut &[u8], max| {
             *text = text.strip_prefix(b":")?;
-            take_number(text).filter(|&(value, digits)| digits == 2 && value < 60).map(|(value, _)| value)
+            take_number(text).filter(|&(value, digits)| digits == 2 && value <= max).map(|(value, _)| value)
         };
-        let (hour, digits) = take_number(text).filter(|&(hour, digits)| hour < 24 && digits <= 2)?;
-        let mut clock =
-            Self { hour, minute: sexagesimal(text)?, is_doubtful: digits == 1, ..Self::default() };
+        let (hour, digits) =
+            take_number(text).filter(|&(hour, digits)| hour <= max_hour && (digits <= 2 || hour >= 100))?;
+        let minute = two_digits(text, 59)?;
+        let is_doubtful = digits == 1 || (hour, minute) > (24, 0);
+        let mut clock = Self { hour, minute, is_doubtful, ..Self::default() };
         if text.starts_with(b":") {
-            (clock.second, clock.is_doubtful) = (sexagesimal(text)?, false);
+            let second = two_digits(text, if minute == 59 { 60 } else { 59 })?;
+            (clock.second, clock.was_leap_second, clock.is_doubtful) = (second.min(59), second == 60, false);
             if let [b'.' | b',', rest @ ..] = text {
                 *text = rest;
                 let digits = take_digits(text);
                 let (kept, excess) = digits.split_at(digits.len().min(6));
-                (!kept.is_empty() && excess.iter().all(|&digit| digit == b'0')).then_some(())?;
+                (!kept.is_empty()).then_some(())?;
+                clock.is_cut = excess.iter().any(|&digit| digit != b'0');
                 clock.fsp = kept.len() as u8;
                 clock.micros = value_of(kept) * 10_u32.pow(6 - kept.len() as u32);
             }
@@ -168,6 +189,19 @@ impl Clock {
         }
         Some(())
     }
+}
+
+/// Whether `text` is a date that PostgreSQL and DuckDB have and MySQL lacks: infinite, BC, or after 9999.
+pub(super) fn is_out_of_range(text: &[u8]) -> bool {
+    let mut rest = text.strip_prefix(b"-").or(text.strip_prefix(b"+")).unwrap_or(text);
+    if rest.eq_ignore_ascii_case(b"infinity") {
+        return true;
+    }
+    let year_digits = take_digits(&mut rest).len();
+    let is_date = matches!(rest, [b'-', b'0' | b'1', b'0'..=b'9', b'-', b'0'..=b'3', b'0'..=b'9', after @ ..] if matches!(after, [] | [b' ' | b'T', ..]));
+    is_date
+        && ((5..=7).contains(&year_digits)
+            || (year_digits == 4 && (rest.ends_with(b" BC") || rest[6..].starts_with(b" (BC)"))))
 }
 
 fn take_date(text: &mut &[u8]) -> Option<Spelled> {
@@ -223,10 +257,9 @@ fn value_of(digits: &[u8]) -> u32 {
     digits.iter().fold(0, |value, digit| 10 * value + u32::from(digit - b'0'))
 }
 
-/// Two digits mean 1970 to 2069, as in MySQL.
 fn full_year((year, digits): (u16, usize)) -> Option<u16> {
     match digits {
-        2 => Some(year + if year < 70 { 2000 } else { 1900 }),
+        2 => Some(year + if year < FIRST_SHORT_YEAR % 100 { 2000 } else { 1900 }),
         4 => Some(year),
         _ => None,
     }
@@ -291,14 +324,8 @@ mod tests {
 
     #[test]
     fn near_misses_are_not_dates() {
-        let texts = [
-            "2023-02-29",
-            "1.2.10",
-            "10-11-12",
-            "2024-01-31 24:00",
-            "2024-01-31 1:00:00.0000001",
-            "Ma 1 2024",
-        ];
+        let texts =
+            ["2023-02-29", "1.2.10", "10-11-12", "2024-01-31 24:00", "2024-01-31 1:00:60", "Ma 1 2024"];
         for (text, order) in texts.into_iter().flat_map(|text| ORDERS.map(|order| (text, order))) {
             assert_eq!(in_utc(text, order), None, "{text}");
         }

@@ -28,9 +28,17 @@ const FOREIGN: &[(&[u8], &str)] = &[
 
 /// The bytes of `file`, and the name of their compression.
 pub(super) fn load(file: &DataFile, spool: &Spool) -> Result<(Input, Option<&'static str>), SourceError> {
-    let (mut reader, compression) =
-        decompress(Box::new(file.open()?)).map_err(|error| file.io_error(error))?;
-    let mut input = Input::new(file, None);
+    load_up_to(file, spool, u64::MAX)
+}
+
+/// The same for the first `limit` bytes.
+pub(super) fn load_up_to(
+    file: &DataFile,
+    spool: &Spool,
+    limit: u64,
+) -> Result<(Input, Option<&'static str>), SourceError> {
+    let (reader, compression) = decompress(Box::new(file.open()?)).map_err(|error| file.io_error(error))?;
+    let (mut reader, mut input) = (reader.take(limit), Input::new(file, None).truncated(limit));
     if let Some(name) = compression {
         let (mut writer, mut block) = (spool.writer(file), vec![0; BLOCK_BYTES]);
         input = loop {

@@ -17,6 +17,8 @@ pub(crate) struct Layout {
     pub(super) partitions: Vec<Partition>,
     /// In path order.
     pub(super) files: Vec<ListedFile>,
+    /// The files of the partitions that are not selected.
+    pub(super) unselected: Vec<PathBuf>,
     pub(super) keys: Keys,
     pub(super) notes: Vec<String>,
     pub(super) warnings: Vec<String>,
@@ -75,11 +77,13 @@ impl Layout {
                 (vec![Partition::whole()], vec![Some(0); paths.len()])
             }
         };
+        let unselected = paths.iter().zip(&offsets).filter(|(_, offset)| offset.is_none());
+        let unselected = unselected.map(|(path, _)| path.clone()).collect();
         let list = |((path, values), partition): (_, Option<usize>)| {
             Some(ListedFile { path, partition: partition?, values })
         };
         let files = paths.into_iter().zip(values).zip(offsets).filter_map(list).collect();
-        Ok(Self { partitions, files, keys, notes, warnings })
+        Ok(Self { partitions, files, unselected, keys, notes, warnings })
     }
 
     /// These files, of which there may be none, as one unpartitioned table.
@@ -98,6 +102,7 @@ impl Layout {
         Ok(Self {
             partitions: vec![Partition::whole()],
             files,
+            unselected: Vec::new(),
             keys: Keys::default(),
             notes: Vec::new(),
             warnings,

@@ -38,6 +38,10 @@ pub(crate) struct FileSet<'a> {
     pub(crate) files: &'a [DataFile],
     /// The keys of `key=value` directories. The files need not have columns of these names.
     pub(crate) keys: &'a [String],
+    /// The files of the partitions that are not opened. They are spelled like the others, so they can
+    /// settle what those leave open.
+    #[cfg_attr(not(feature = "csv"), expect(dead_code))]
+    pub(crate) unselected: &'a [std::path::PathBuf],
     pub(crate) options: &'a SourceOptions,
 }
 
@@ -126,7 +130,7 @@ pub(crate) fn open(
         }
         files.push(file);
     }
-    let set = FileSet { files: &files, keys: &layout.keys.names(), options };
+    let set = FileSet { files: &files, keys: &layout.keys.names(), unselected: &layout.unselected, options };
     let reader = match (format, layout.files.first()) {
         (Some(format), _) => Some(open_format(format, &set)?),
         (None, Some(first))

@@ -42,6 +42,9 @@ pub(super) struct CsvFlags {
     /// The number of lines above the table [default: detect]
     #[arg(long, value_name = "N")]
     skip_lines: Option<u64>,
+    /// The number of lines below the table [default: detect]
+    #[arg(long, value_name = "N")]
+    skip_footer: Option<u64>,
     /// A text that means NULL; may be repeated [default: detect]
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     null: Vec<String>,
@@ -83,18 +86,20 @@ pub(super) fn with_schema(source: Source, path: Option<&Path>) -> Result<Source,
 
 impl CsvFlags {
     pub(super) fn format(&self) -> CsvFormat {
-        CsvFormat {
-            delimiter: self.delimiter.clone(),
-            quote: self.quote.clone(),
-            escape: self.escape.clone(),
-            encoding: self.encoding.clone(),
-            header: (self.header || self.no_header).then_some(self.header),
-            skip_lines: self.skip_lines,
-            nulls: self.null.clone(),
-            date_order: self.date_order.clone(),
-            decimal_mark: self.decimal_mark.clone(),
-            pad_rows: self.pad_rows.then_some(true),
+        fn set<T>(format: CsvFormat, value: Option<T>, setter: fn(CsvFormat, T) -> CsvFormat) -> CsvFormat {
+            value.into_iter().fold(format, setter)
         }
+        let mut format = self.null.iter().fold(CsvFormat::default(), CsvFormat::null);
+        format = set(format, self.delimiter.as_ref(), CsvFormat::delimiter);
+        format = set(format, self.quote.as_ref(), CsvFormat::quote);
+        format = set(format, self.escape.as_ref(), CsvFormat::escape);
+        format = set(format, self.encoding.as_ref(), CsvFormat::encoding);
+        format = set(format, (self.header || self.no_header).then_some(self.header), CsvFormat::header);
+        format = set(format, self.skip_lines, CsvFormat::skip_lines);
+        format = set(format, self.skip_footer, CsvFormat::skip_footer);
+        format = set(format, self.date_order.as_ref(), CsvFormat::date_order);
+        format = set(format, self.decimal_mark.as_ref(), CsvFormat::decimal_mark);
+        set(format, self.pad_rows.then_some(true), CsvFormat::pad_rows)
     }
 }
 

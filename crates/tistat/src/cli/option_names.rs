@@ -10,7 +10,8 @@ const IRREGULAR: [(&str, &str); 3] = [("top_n", "topn"), ("partitions", "partiti
 /// `message` with a flag in place of each option.
 pub(super) fn as_flags(message: &str) -> String {
     let mut converted = String::with_capacity(message.len());
-    let mut rest = message;
+    let message = message.replace("option `header` = false", "--no-header");
+    let mut rest = message.as_str();
     while let Some((before, after)) = rest.split_once(MARK) {
         converted += before;
         rest = match after.split_once('`').filter(|(name, _)| is_option_name(name)) {
@@ -44,6 +45,7 @@ mod tests {
     fn options_become_flags_and_other_text_stays() {
         assert_eq!(as_flags("give option `top_n` or option `sample_rate`"), "give --topn or --sample-rate");
         assert_eq!(as_flags("try option `delimiter` = ';'"), "try --delimiter ';'");
+        assert_eq!(as_flags("pass option `header` = false"), "pass --no-header");
         assert_eq!(as_flags("no option `A b`, nor option `"), "no option `A b`, nor option `");
     }
 }

@@ -1,7 +1,5 @@
 //! Where a table's rows are, in a form that the store can remember.
 
-pub(crate) mod csv_format;
-
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -199,9 +197,8 @@ impl Source {
         if let Some(zone) = &self.time_zone {
             options = options.with_time_zone(zone)?;
         }
-        #[cfg(feature = "csv")]
         if let Some(format) = &self.csv {
-            options = options.with_csv(format.options()?);
+            options = options.with_csv(format.clone());
         }
         Ok(options)
     }

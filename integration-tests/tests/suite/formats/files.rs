@@ -131,3 +131,24 @@ fn flights_are_typed_without_a_flag() {
         assert_eq!((&column["nulls"], &column["ndv"]["value"]), (&nulls.into(), &values.len().into()));
     }
 }
+
+#[test]
+fn a_pattern_and_a_footer_are_remembered_for_a_refresh() {
+    let directory = Workdir::new();
+    directory.write("t/jan.csv", "k,n\na,1\nb,2\nTotal,3\n");
+    directory.write("t/other.tsv", "x\ty\n");
+    assert!(remarks(&directory, "analyze t/*.csv").contains("pass --skip-footer 1."));
+    directory.ok(&words("analyze t/*.csv --skip-footer 1"));
+    directory.write("t/feb.csv", "k,n\nc,5\nTotal,5\n");
+    directory.ok(&words("refresh t"));
+    assert_eq!(directory.json(&["show", "t"])["rows"], 3);
+}
+
+#[test]
+fn csv_options_keep_the_json_that_stores_of_format_1_have() {
+    let stored = r#"{"delimiter":"tab","quote":null,"escape":"none","encoding":null,"header":false,"skip_lines":2,"nulls":["-"],"date_order":"dmy","decimal_mark":null,"pad_rows":null}"#;
+    let format = tistat::CsvFormat::default().delimiter("tab").escape("none").header(false).skip_lines(2);
+    let options: tistat::sources::csv::CsvOptions = format.with_null("-").date_order("dmy");
+    assert_eq!(serde_json::to_string(&options).unwrap(), stored);
+    assert_eq!(serde_json::from_str::<tistat::CsvFormat>(stored).unwrap(), options);
+}

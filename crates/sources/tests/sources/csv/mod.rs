@@ -1,7 +1,12 @@
 //! CSV files and Dumpling exports, through `sources::open`.
 
 mod dumpling;
+mod edges;
+mod guesses;
+#[cfg(feature = "arrow")]
+mod random_tables;
 mod refusals;
+mod several_files;
 mod splitting;
 mod types;
 mod variants;

@@ -14,10 +14,10 @@ fn malformed_files_are_refused() {
         (b"\xef\xbb\xbf \r\n", &["empty"]),
         (b"a,b\n1,\"x\ny\"\n2,\"cut", &["line 4", "never closed"]),
         (b"a,b,c\r\n1,2,3\r\n4,5", &["line 3", "2 fields, not 3", "cut off"]),
-        (b"a,b\n1,2\n3\n4,5\n", &["line 3", "--pad-rows"]),
+        (b"a,b\n1,2\n3\n4,5\n", &["line 3", "option `pad_rows`"]),
         (b"a,b\n1,2\n3,4,5\n6,7\n", &["line 3", "3 fields, not 2"]),
         (b"a,b\n1,\"x\"y\n", &["line 2, column b", "closing quote"]),
-        (b"price\n1,5\n2,5\n", &["line 1", "--delimiter"]),
+        (b"price\n1,5\n2,5\n", &["line 1", "option `delimiter`"]),
         (b"a,b\n1,Zo\xc3\xab M\xc3\xbcller\n2,Zo\xeb\n", &["line 3", "UTF-8"]),
         (b"\xff\xfea\0,\0b\0\n\0x", &["line 2", "cut off"]),
         (b"{\"a\": 1, \"b\": 2}\n", &["JSON"]),
@@ -41,7 +41,7 @@ fn a_value_that_breaks_the_schema_is_placed() {
         ("INT NOT NULL", "", "NOT NULL"),
         ("DECIMAL(4,2)", "100.00", "100"),
         ("DECIMAL(4,2)", "1.005", "1.005"),
-        ("DOUBLE", "inf", "inf"),
+        ("DOUBLE NOT NULL", "inf", "inf"),
         ("VARCHAR(2)", "abc", "too long"),
         ("VARCHAR(2) CHARSET ascii", "é", "ascii"),
     ];
@@ -55,7 +55,7 @@ fn a_value_that_breaks_the_schema_is_placed() {
     assert_refused(Files::one("a,c\n1,2\n").open(&declared("a INT, b INT")), &["line 1", "no column \"b\""]);
     assert_refused(
         Files::one("x,y\n1,2\n").open(&declared("a INT, b INT")),
-        &["no column \"a\"", "--no-header"],
+        &["no column \"a\"", "option `header` = false"],
     );
     assert_refused(Files::one("1,2,3\n").open(&declared("a INT, b INT")), &["3 fields", "2 columns"]);
 }
@@ -84,10 +84,10 @@ fn limits_are_kept() {
 #[test]
 fn impossible_options_are_refused() {
     let options = CsvOptions::default;
-    assert!(options().with_delimiter("||").unwrap_err().to_string().contains("--delimiter"));
+    assert!(options().with_delimiter("||").unwrap_err().to_string().contains("option `delimiter`"));
     assert!(options().with_delimiter("'").unwrap().with_quote("'").is_err());
-    assert!(options().with_encoding("klingon").unwrap_err().to_string().contains("--encoding"));
-    assert_refused(Files::one("a\n1\n").open(&flags(|csv| csv.with_skip_lines(3))), &["--skip-lines"]);
+    assert!(options().with_encoding("klingon").unwrap_err().to_string().contains("option `encoding`"));
+    assert_refused(Files::one("a\n1\n").open(&flags(|csv| csv.with_skip_lines(3))), &["option `skip_lines`"]);
     let utf8 = flags(|csv| csv.with_encoding("utf-8").unwrap());
     assert_refused(Files::one(b"a\nZo\xeb\n").open(&utf8), &["line 2", "not UTF-8"]);
 }

@@ -26,7 +26,7 @@ fn inference_keeps_every_value() {
         (&["2024-02-29", "0000-00-00"], "date"),
         (&["2024-02-29", "2023-02-29"], "longtext"),
         (&["2024-02-29 01:02:03.450"], "datetime(3)"),
-        (&["2024-02-29 01:02:03.123456789"], "longtext"),
+        (&["24:00:00", "100:30:00"], "time"),
         (&["23:59:59"], "time"),
     ];
     for (values, sql_type) in cases {
@@ -77,8 +77,8 @@ fn the_value_that_makes_numbers_text_is_named() {
 #[test]
 fn ambiguous_spellings_are_refused_until_settled() {
     let dates = Files::one("d,n\n01/02/2024,1\n03/04/2024,2\n");
-    assert_refused(dates.open(&detect()), &["line 2, column d", "01/02/2024", "--date-order"]);
-    assert_refused(dates.open(&declared("d DATE, n INT")), &["line 2, column d", "--date-order"]);
+    assert_refused(dates.open(&detect()), &["line 2, column d", "01/02/2024", "option `date_order`"]);
+    assert_refused(dates.open(&declared("d DATE, n INT")), &["line 2, column d", "option `date_order`"]);
     assert_eq!(dates.read(&flags(|csv| csv.with_date_order(DateOrder::Mdy))).rows[0], "2024-01-02|1");
     assert_eq!(read("a,b\n01/02/2024,13/02/2024\n").rows, ["2024-02-01|2024-02-13"]);
     let settled_late =
@@ -86,7 +86,7 @@ fn ambiguous_spellings_are_refused_until_settled() {
     assert!(read(settled_late).rows[0].starts_with("2024-01-02"));
 
     let numbers = Files::one("a;b\n1,234;1\n");
-    assert_refused(numbers.open(&detect()), &["line 2, column a", "1,234", "--decimal-mark"]);
+    assert_refused(numbers.open(&detect()), &["line 2, column a", "1,234", "option `decimal_mark`"]);
     assert_eq!(numbers.read(&flags(|csv| csv.with_decimal_mark(",").unwrap())).rows, ["1.234|1"]);
     assert_eq!(numbers.read(&flags(|csv| csv.with_decimal_mark(".").unwrap())).rows, ["1234|1"]);
 }
@@ -96,7 +96,7 @@ fn na_in_text_is_a_value_unless_something_says_otherwise() {
     let countries = Files::one("code,n\nNO,1\nNA,2\n\"NULL\",3\n\"\",4\n");
     let found = countries.read(&detect());
     assert_eq!(found.rows, ["NO|1", "NA|2", "NULL|3", "|4"]);
-    assert!(found.notes.contains("NA is kept as a value; if it means NULL, pass --null 'NA'"));
+    assert!(found.notes.contains("NA is kept as a value; if it means NULL, pass option `null` = 'NA'"));
     assert_eq!(countries.read(&flags(|csv| csv.with_null("NA"))).rows[1], "NULL|2");
 
     let both = Files::one("code,n\nNO,NA\nNA,2\n");

@@ -1,0 +1,128 @@
+//! Settles the quote and the escape character from the whole file, where its first rows have misled.
+
+use super::dialect::Dialect;
+use super::index::{Body, Index};
+use super::input::Fault;
+use super::options::Settings;
+use super::punctuation::{Expectation, Punctuation};
+
+/// A pass over the file under one dialect.
+struct Trial {
+    dialect: Dialect,
+    /// A quote is never closed, so the pass did not finish.
+    is_unfinished: bool,
+    rows: u64,
+    found: Punctuation,
+}
+
+impl Trial {
+    fn run(
+        body: &Body<'_>,
+        expected: &Expectation,
+        quote: Option<u8>,
+        escape: Option<u8>,
+    ) -> Result<Self, Fault> {
+        let dialect = Dialect::new(body.dialect.delimiter, quote, escape);
+        let expected = Expectation { is_thorough: true, ..expected.clone() };
+        let index = match Index::build(&Body { dialect, expected: Some(&expected), ..body.clone() }) {
+            Ok(index) => Some(index),
+            Err(Fault::At { .. }) => None,
+            Err(fault) => return Err(fault),
+        };
+        let is_unfinished = index.is_none();
+        let Index { rows, punctuation, .. } = index.unwrap_or_default();
+        Ok(Self { dialect, is_unfinished, rows, found: punctuation })
+    }
+
+    /// Lower is better.
+    fn cost(&self) -> (bool, u64) {
+        (self.is_unfinished, self.found.troubles())
+    }
+
+    fn is_regular(&self) -> bool {
+        self.cost() == (false, 0)
+    }
+}
+
+/// The dialect that fits all of `body` best. `first_pass` is what the body's own dialect found, unless it
+/// failed. `head_suggests_escapes` is how the backslashes of the first rows looked.
+pub(super) fn settle(
+    body: &Body<'_>,
+    first_pass: Option<&Index>,
+    head_suggests_escapes: bool,
+    options: &Settings,
+) -> Result<Dialect, Fault> {
+    let is_open = options.quote.is_none() || options.escape.is_none();
+    let Some(expected) = body.expected.filter(|_| is_open) else { return Ok(body.dialect) };
+    let suggests_escapes =
+        |found: &Punctuation| found.marks.suggest_escapes(options.dumpling, found.has_doubled_quote);
+    let found = match first_pass {
+        Some(Index { punctuation: found, rows, .. }) => {
+            let is_quote_settled = body.dialect.quote.is_some()
+                || options.quote.is_some()
+                || (body.dialect.delimiter == b'\t' && 2 * found.marks.enclosed_fields <= *rows);
+            let is_escape_settled =
+                options.escape.is_some() || suggests_escapes(found) == head_suggests_escapes;
+            if found.troubles() == 0 && is_quote_settled && is_escape_settled {
+                return Ok(body.dialect);
+            }
+            *found
+        }
+        None => Trial::run(body, expected, None, None)?.found,
+    };
+
+    let escapes = match options.escape {
+        Some(given) => vec![given],
+        None if suggests_escapes(&found) => vec![Some(b'\\'), None],
+        None if found.marks.has_backslash => vec![None, Some(b'\\')],
+        None => vec![None],
+    };
+    let best_with = |quote| {
+        let mut best = Trial::run(body, expected, quote, escapes[0])?;
+        if let Some(&escape) = escapes.get(1).filter(|_| !best.is_regular()) {
+            best = std::cmp::min_by_key(best, Trial::run(body, expected, quote, escape)?, Trial::cost);
+        }
+        Ok::<_, Fault>(best)
+    };
+    let usual = best_with(options.quote.unwrap_or(Some(b'"')))?;
+    if usual.is_regular() || options.quote.is_some() {
+        return Ok(usual.dialect);
+    }
+    if found.marks.has_opening_apostrophe {
+        let apostrophes = best_with(Some(b'\''))?;
+        if apostrophes.is_regular() && usual.found.misfits > 0 && !has_stray_quotes(&usual) {
+            return Ok(apostrophes.dialect);
+        }
+    }
+    let unquoted = best_with(None)?;
+    let wins = unquoted.is_regular() && may_ignore_quotes(body, expected, &usual, &unquoted)?;
+    Ok(if wins { unquoted.dialect } else { usual.dialect })
+}
+
+/// Whether the quotes themselves are at fault, rather than the number of fields.
+fn has_stray_quotes(quoted: &Trial) -> bool {
+    quoted.is_unfinished || quoted.found.swallowing > 0 || quoted.found.has_malformed_field
+}
+
+/// Whether it is likelier that the writer knew nothing of quoting than that the file is damaged.
+fn may_ignore_quotes(
+    body: &Body<'_>,
+    expected: &Expectation,
+    quoted: &Trial,
+    unquoted: &Trial,
+) -> Result<bool, Fault> {
+    let troubles = quoted.found.troubles().max(1);
+    if unquoted.found.marks.enclosed_fields > troubles.max(unquoted.rows / 2) {
+        return Ok(false);
+    } else if body.dialect.delimiter == b'\t' {
+        return Ok(true);
+    }
+    // With other separators quoting is the rule, so some sound rows must speak for doing without it.
+    let last_byte = body.input.read(body.range.end.saturating_sub(1), 1)?;
+    let is_cut_off = quoted.is_unfinished && !matches!(last_byte[..], [b'\r' | b'\n']);
+    let could_be_prose = body.dialect.delimiter == b','
+        && quoted.found.troubles() == quoted.found.swallowing
+        && !quoted.is_unfinished
+        && !expected.typed.contains(&true);
+    Ok(unquoted.rows > troubles && !is_cut_off && !could_be_prose)
+}
