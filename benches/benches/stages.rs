@@ -7,7 +7,7 @@ use std::sync::Arc;
 use criterion::measurement::WallTime;
 use criterion::{BatchSize, BenchmarkGroup, Criterion, Throughput, criterion_group, criterion_main};
 use region_worker::{Collector, RegionSource, handle_request, read_sampling_reply};
-use sketches::{FmSketch, RowSample, Weigher, hash64};
+use sketches::{FmSketch, Lanes, RowSample, Weigher, hash64};
 use stats_builder::{BuildOptions, Item, Layout, build_item};
 use stats_proto::Message;
 use stats_proto::coprocessor::Response;
@@ -40,10 +40,23 @@ fn hashing(criterion: &mut Criterion) {
         group.bench_function("ours", |bencher| {
             bencher.iter(|| inputs().map(hash64).fold(0, u64::wrapping_add))
         });
+        let (slices, mut hashes): (Vec<_>, _) = (inputs().collect(), Vec::new());
+        for lanes in Lanes::available() {
+            group.bench_function(format!("batched/{}", lanes.name()), |bencher| {
+                bencher.iter(|| lanes.hash_slices(&slices, black_box(&mut hashes)));
+            });
+        }
         group.bench_function("mur3", |bencher| {
             bencher.iter(|| {
                 inputs().map(|input| mur3::murmurhash3_x64_128(input, 0).0).fold(0, u64::wrapping_add)
             });
+        });
+    }
+    let (mut group, mut words) =
+        (group(criterion, "hashing/words", 4096), hashes(0, VALUES)[..4096].to_vec());
+    for lanes in Lanes::available() {
+        group.bench_function(lanes.name(), |bencher| {
+            bencher.iter(|| lanes.hash_flagged_words(3, black_box(&mut words)))
         });
     }
 }

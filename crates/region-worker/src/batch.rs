@@ -59,7 +59,7 @@ pub enum Values<'a> {
     Decimal(&'a [i64]),
     /// Row format 2 cells of any type, which for strings are the bytes themselves.
     Stored(ByteValues<'a>),
-    /// Flagged datums of any type, NULL included. The most general form, and the slowest.
+    /// Flagged datums of any type, NULL included. The most general form.
     Cells(ByteValues<'a>),
 }
 
@@ -128,6 +128,19 @@ impl<'a> ByteValues<'a> {
         match self {
             Self::Slices(slices) => slices.len(),
             Self::List(list) => list.len(),
+        }
+    }
+
+    /// Replaces `out` with the strings at `indexes`, or with all.
+    pub(crate) fn gather(self, indexes: Option<&[u32]>, out: &mut Vec<&'a [u8]>) {
+        out.clear();
+        match (self, indexes) {
+            (_, Some(indexes)) => out.extend(indexes.iter().map(|&index| self.get(index as usize))),
+            (Self::Slices(slices), None) => out.extend_from_slice(slices),
+            (Self::List(list), None) => match list.uniform_width() {
+                Some(width @ 1..) => out.extend(list.data().chunks_exact(width)),
+                _ => out.extend(list.iter()),
+            },
         }
     }
 
@@ -200,8 +213,9 @@ impl<'a> Column<'a> {
         self.dictionary.map_or(row, |(keys, _)| keys[row] as usize)
     }
 
-    pub(crate) fn may_have_nulls(&self) -> bool {
-        matches!(self.values, Values::Cells(_)) || self.nulls.is_some_and(|nulls| nulls.contains(&true))
+    /// The marks of the rows that are NULL, if any is. [`Values::Cells`] may hold more NULLs.
+    pub(crate) fn marked_nulls(&self) -> Option<&'a [bool]> {
+        self.nulls.filter(|nulls| nulls.iter().fold(false, |any, &is_null| any | is_null))
     }
 
     /// Checks all that the kernel relies on when it indexes.

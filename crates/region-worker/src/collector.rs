@@ -7,7 +7,7 @@ use stats_proto::{Bytes, REQUEST_TYPE_ANALYZE};
 
 use crate::full_sampling::FullSampling;
 use crate::version1::{Columns, KeyScan};
-use crate::wire::{self, ReplyForm, Task};
+use crate::wire::{self, Encoded, ReplyForm, Task};
 use crate::{Batch, RowDecoder, ScanSpec, Usage, WorkerError};
 
 /// Answers one request from the batches that it is given. It is `Send` and borrows nothing, so it
@@ -111,10 +111,14 @@ impl Collector {
 
     /// The encoded reply, for the `data` field of the response.
     pub fn finish(self) -> Result<Bytes, WorkerError> {
-        Ok(Bytes::from(match self.job {
+        self.encode_reply().map(Encoded::into_bytes)
+    }
+
+    pub(crate) fn encode_reply(self) -> Result<Encoded, WorkerError> {
+        Ok(match self.job {
             Job::Rows(job, form) => wire::write_sampling_reply(job.finish()?, form),
-            Job::Columns(job) => wire::write_columns_reply(job.finish()),
-            Job::Keys(job) => wire::write_index_reply(job.finish()),
-        }))
+            Job::Columns(job) => wire::write_columns_reply(job.finish()).into(),
+            Job::Keys(job) => wire::write_index_reply(job.finish()).into(),
+        })
     }
 }

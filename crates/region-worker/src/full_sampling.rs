@@ -4,6 +4,7 @@ use sketches::{RowSample, SlotSummary, Summary, WEIGHT_LIMIT, Weigher};
 
 use crate::frequent::FrequentCounter;
 use crate::kernel::{ColumnCounter, ColumnType, GroupCounter, Member, Scratch, write_sampled};
+use crate::loops::select;
 use crate::source::RequestedColumns;
 use crate::{Batch, RowFilter, ScanSpec, Usage, WorkerError};
 
@@ -52,19 +53,22 @@ impl FullSampling {
             [Member { offset, prefix: None }] if slots[offset] == slot => Group::Column(offset),
             _ => Group::Hashed(GroupCounter::new(members, slot)),
         };
+        let groups = groups.into_iter().zip(group_slots).map(group).collect();
+        let types: Vec<_> =
+            columns.specs.iter().map(|spec| ColumnType::new(spec.sql_type.clone(), normalizes)).collect();
         Self {
-            filter: RowFilter::new(weigher, lightest_needed),
-            types: columns
-                .specs
-                .iter()
-                .map(|spec| ColumnType::new(spec.sql_type.clone(), normalizes))
+            columns: slots
+                .into_iter()
+                .zip(&types)
+                .map(|(slot, column_type)| ColumnCounter::new(slot, column_type))
                 .collect(),
+            filter: RowFilter::new(weigher, lightest_needed),
+            types,
             requested: columns,
             weigher,
             rows: 0,
             sample,
-            groups: groups.into_iter().zip(group_slots).map(group).collect(),
-            columns: slots.into_iter().map(ColumnCounter::new).collect(),
+            groups,
             frequent,
             weights: Vec::new(),
             selection: Selection::default(),
@@ -79,18 +83,17 @@ impl FullSampling {
     pub(crate) fn push(&mut self, batch: &Batch<'_>) -> Result<(), WorkerError> {
         let rows = batch.handles().len();
         self.rows = self.rows.saturating_add(batch.skipped()).saturating_add(rows as u64);
-        self.weights.clear();
-        self.weights.extend(batch.handles().iter().map(|&handle| self.weigher.weight(handle)));
+        self.weigher.weigh_all(batch.handles(), &mut self.weights);
         self.selection.cutoff = 0;
 
         let columns = self.requested.values_in(batch);
         for ((counter, column), column_type) in self.columns.iter_mut().zip(&columns).zip(&self.types) {
-            let selected = self.selection.at(counter.slot().ndv_cutoff, &self.weights);
+            let selected = self.selection.at(counter.ndv_cutoff(), &self.weights);
             counter.count(column, column_type, rows, selected, &mut self.scratch)?;
         }
         for group in &mut self.groups {
             if let Group::Hashed(counter) = group {
-                let selected = self.selection.at(counter.slot().ndv_cutoff, &self.weights);
+                let selected = self.selection.at(counter.ndv_cutoff(), &self.weights);
                 counter.count(&columns, &self.types, rows, selected, &mut self.scratch)?;
             }
         }
@@ -102,8 +105,8 @@ impl FullSampling {
 
     pub(crate) fn usage(&self) -> Usage {
         let groups = self.groups.iter().map(|group| match group {
-            Group::Column(offset) => self.columns[*offset].memory(),
-            Group::Hashed(counter) => counter.slot().sketch.memory(),
+            Group::Column(offset) => self.columns[*offset].memory_of_copy(),
+            Group::Hashed(counter) => counter.memory(),
         });
         let counters: usize = self.columns.iter().map(ColumnCounter::memory).chain(groups).sum();
         let frequent: usize = self.frequent.iter().map(FrequentCounter::memory).sum();
@@ -143,9 +146,7 @@ impl Selection {
             _ if cutoff == self.cutoff => {}
             _ => {
                 self.cutoff = cutoff;
-                self.rows.clear();
-                self.rows
-                    .extend((0..).zip(weights).filter(|(_, weight)| **weight >= cutoff).map(|(row, _)| row));
+                select(weights, &mut self.rows, |weight| weight >= cutoff);
             }
         }
         (self.rows.len() < weights.len()).then_some(&self.rows)

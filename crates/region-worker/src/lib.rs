@@ -7,11 +7,13 @@
 mod batch;
 mod buffer;
 mod collector;
+mod decimals;
 mod error;
 mod frequent;
 mod full_sampling;
 mod kernel;
 mod keyspace;
+mod loops;
 mod row_decoder;
 mod serve;
 mod source;

@@ -3,6 +3,7 @@
 use stats_proto::coprocessor::{RegionError, Request, Response, ServerIsBusy};
 use stats_proto::{Bytes, Message};
 
+use crate::wire::Encoded;
 use crate::{Collector, Interrupt, RegionSource, Usage, WorkerError};
 
 /// Answers an encoded `coprocessor.Request` with an encoded `coprocessor.Response`.
@@ -20,7 +21,10 @@ pub fn handle_request_with(
     source: &dyn RegionSource,
     checkpoint: &mut dyn FnMut(Usage) -> Result<(), Interrupt>,
 ) -> Bytes {
-    response(scan(request, source, checkpoint)).encode_to_vec().into()
+    match scan(request, source, checkpoint) {
+        Ok(reply) => reply.into_response().into_bytes(),
+        Err(error) => response(Err(error)).encode_to_vec().into(),
+    }
 }
 
 /// The response for what [`Collector::finish`] returned, or for the error that ended the scan.
@@ -40,7 +44,7 @@ fn scan(
     request: &[u8],
     source: &dyn RegionSource,
     checkpoint: &mut dyn FnMut(Usage) -> Result<(), Interrupt>,
-) -> Result<Bytes, WorkerError> {
+) -> Result<Encoded, WorkerError> {
     let request = Request::decode(request).map_err(|error| WorkerError::Request(error.to_string()))?;
     let mut collector = Collector::new(&request)?;
     let spec = collector.spec().clone();
@@ -58,5 +62,5 @@ fn scan(
             })?;
         }
     }
-    collector.finish()
+    collector.encode_reply()
 }

@@ -4,6 +4,7 @@ use datum::SqlType;
 use sketches::Weigher;
 use stats_proto::coprocessor::KeyRange;
 
+use crate::loops::select;
 use crate::{Batch, Column, Values, WorkerError};
 
 /// The id of `_tidb_rowid`, the hidden handle of a table without a clustered key.
@@ -144,6 +145,15 @@ impl RowFilter {
     #[inline]
     pub fn wants(self, handle: i64) -> bool {
         self.weigher.weight(handle) >= self.cutoff
+    }
+
+    /// The positions in `handles` of the rows that are needed. It is several times as fast as
+    /// [`wants`](Self::wants) for each.
+    #[doc(hidden)]
+    pub fn wanted_positions(self, handles: &[i64]) -> Vec<u32> {
+        let mut positions = Vec::new();
+        select(handles, &mut positions, |handle| self.wants(handle));
+        positions
     }
 
     /// The share of rows that is needed.

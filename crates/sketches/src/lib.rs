@@ -6,6 +6,7 @@ mod count_min;
 mod error;
 mod fm;
 mod hash;
+mod lanes;
 mod lossy;
 pub mod ndv;
 mod row_sample;
@@ -29,3 +30,8 @@ pub use sorted_histogram::{SortedBucket, SortedHistogram};
 pub use summary::{Extremes, SlotSummary, Summary};
 pub use version1::{ColumnSummary, KeySummary};
 pub use weight::{WEIGHT_LIMIT, Weigher, cutoff_for_rate, rate_of_cutoff};
+#[doc(hidden)]
+pub use {
+    hash::{LONG_PRINT, MAX_PRINTED_LEN, Print, ShortInput},
+    lanes::Lanes,
+};

@@ -4,6 +4,7 @@
 //! [0, 2^63) like the weights that TiKV draws. Every sample is "the rows at or above a cut-off",
 //! so samples nest, pool across partitions, and do not depend on how rows fall into regions.
 
+use crate::Lanes;
 use crate::hash::avalanche;
 
 /// One more than the greatest weight. As a cut-off it admits no row.
@@ -28,6 +29,16 @@ impl Weigher {
     #[inline]
     pub fn weight(self, handle: i64) -> u64 {
         avalanche((handle as u64).wrapping_mul(GOLDEN) ^ self.key) >> 1
+    }
+
+    /// Replaces `weights` with the weight of each handle.
+    #[doc(hidden)]
+    pub fn weigh_all(self, handles: &[i64], weights: &mut Vec<u64>) {
+        weights.resize(handles.len(), 0);
+        Lanes::widest().run(
+            #[inline(always)]
+            || weights.iter_mut().zip(handles).for_each(|(weight, &handle)| *weight = self.weight(handle)),
+        );
     }
 }
 

@@ -140,8 +140,10 @@ impl Collation {
         !matches!(self, Self::Binary | Self::Utf8mb40900Bin | Self::Utf8mb40900AiCi)
     }
 
+    /// `text` without the trailing spaces that do not count.
+    #[doc(hidden)]
     #[inline]
-    fn significant(self, text: &[u8]) -> &[u8] {
+    pub fn significant(self, text: &[u8]) -> &[u8] {
         if self.pads() { trim_spaces(text) } else { text }
     }
 
@@ -204,6 +206,8 @@ pub(crate) fn is_in_gbk(character: char) -> bool {
 
 #[inline]
 pub(crate) fn trim_spaces(mut text: &[u8]) -> &[u8] {
+    // One trailing space is common and cannot be predicted, so it goes without a branch.
+    text = &text[..text.len() - usize::from(text.last() == Some(&b' '))];
     while let [rest @ .., b' '] = text {
         text = rest;
     }

@@ -74,7 +74,14 @@ impl DecimalLayout {
     /// The length of the stored decimal that `bytes` starts with, according to its header.
     pub(crate) fn stored_len_of(bytes: &[u8]) -> Result<usize> {
         let &[precision, scale, ..] = bytes else { return Err(CUT_OFF) };
-        digit_bytes(precision, scale).map(|len| HEADER + usize::from(len)).ok_or(BAD_HEADER)
+        Self::stored_len_for(precision, scale).ok_or(BAD_HEADER)
+    }
+
+    /// The length of a stored decimal with this header, if the header is valid.
+    #[doc(hidden)]
+    #[inline]
+    pub fn stored_len_for(precision: u8, scale: u8) -> Option<usize> {
+        digit_bytes(precision, scale).map(|len| HEADER + usize::from(len))
     }
 
     /// All digits.
@@ -145,25 +152,53 @@ impl DecimalLayout {
     /// The unscaled value of a stored decimal. `None` if it has another header, is malformed or exceeds an `i64`.
     #[inline]
     pub fn read_unscaled(&self, stored: &[u8]) -> Option<i64> {
-        let &[precision, scale, first, ..] = stored else { return None };
-        if (precision, scale, stored.len()) != (self.precision, self.scale, self.stored_len()) {
+        if !self.is_header_of(stored) {
             return None;
         }
-        if self.digit_bytes > 8 {
+        if !self.fits_word() {
             return Decimal::from_stored(stored).ok()?.to_unscaled()?.try_into().ok();
         }
-        let word = match stored.last_chunk() {
+        let (unscaled, is_valid) = self.unscaled_of_word(Self::last_word(stored));
+        is_valid.then_some(unscaled)
+    }
+
+    /// Whether `stored` has this layout's header and length.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn is_header_of(&self, stored: &[u8]) -> bool {
+        stored.len() == self.stored_len() && stored.first_chunk() == Some(&[self.precision, self.scale])
+    }
+
+    /// Whether the digits take at most 8 bytes.
+    #[doc(hidden)]
+    #[inline]
+    pub fn fits_word(&self) -> bool {
+        self.digit_bytes <= 8
+    }
+
+    /// The last 8 of `bytes`, or all if they are fewer, as a big-endian number.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn last_word(bytes: &[u8]) -> u64 {
+        match bytes.last_chunk() {
             Some(last) => u64::from_be_bytes(*last),
-            None => stored.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)),
-        };
-        let sign = i64::from(!first as i8 >> 7);
+            None => bytes.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)),
+        }
+    }
+
+    /// The unscaled value of the digits that `word` ends in, and whether they are valid. The layout must
+    /// [fit a word](Self::fits_word). It has no branch, so that a loop over it runs in vector lanes.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn unscaled_of_word(&self, word: u64) -> (i64, bool) {
         let spare_bits = 64 - 8 * self.digit_bytes;
+        let sign = !(word << spare_bits) as i64 >> 63;
         let groups = ((word ^ sign as u64) << spare_bits ^ 1 << 63) >> spare_bits;
         let (head, tail) = (groups >> self.tail_bits, groups & ((1 << self.tail_bits) - 1));
         let (high, low) = (head >> 32, head & 0xffff_ffff);
         let magnitude = (high * BASE + low) * u64::from(self.tail_unit) + tail;
-        let valid = low < BASE && tail < self.tail_unit.into() && magnitude <= self.largest;
-        valid.then_some((magnitude as i64 ^ sign) - sign)
+        let is_valid = (low < BASE) & (tail < self.tail_unit.into()) & (magnitude <= self.largest);
+        ((magnitude as i64 ^ sign) - sign, is_valid)
     }
 
     /// The unscaled value of a number's text. `None` if it is not a number, the layout cannot hold it
@@ -272,7 +307,15 @@ const RECIPROCALS: [(u64, u8); 9] = {
 
 #[inline]
 fn digit_bytes(precision: u8, scale: u8) -> Option<u8> {
-    let bytes = |digits: u8| digits / 9 * 4 + GROUP_BYTES[usize::from(digits % 9)];
+    static BYTES: [u8; 256] = {
+        let (mut bytes, mut digits) = ([0; 256], 0);
+        while digits < bytes.len() {
+            bytes[digits] = (digits / 9 * 4) as u8 + GROUP_BYTES[digits % 9];
+            digits += 1;
+        }
+        bytes
+    };
+    let bytes = |digits: u8| BYTES[usize::from(digits)];
     let valid =
         (1..=Decimal::MAX_PRECISION).contains(&precision) && scale <= precision.min(Decimal::MAX_SCALE);
     valid.then(|| bytes(precision - scale) + bytes(scale))

@@ -1,4 +1,4 @@
-//! Hosts the worker as TiKV would: in a future, behind an async batch scanner, under a deadline, a
+//! Hosts the worker as TiKV would: in a future, behind its async range scanner, under a deadline, a
 //! bandwidth quota and a memory quota. [`Endpoint::analyze`] is all that a port has to write.
 //!
 //! `cargo run -p region-worker --example coprocessor`
@@ -7,12 +7,13 @@ mod tikv;
 
 use std::time::{Duration, Instant};
 
-use datum::{SqlType, Value, key};
-use region_worker::{Batch, ByteValues, Collector, Column, ColumnSpec, Interrupt, Values, WorkerError};
-use stats_proto::coprocessor::{KeyRange, Request, Response};
+use datum::row::RowWriter;
+use datum::{SqlType, key};
+use region_worker::{Collector, ColumnSpec, Interrupt, WorkerError};
+use stats_proto::coprocessor::Response;
 use stats_proto::tipb::{AnalyzeColumnsReq, AnalyzeReq, AnalyzeType};
-use stats_proto::{Bytes, Message, REQUEST_TYPE_ANALYZE};
-use tikv::{MemoryQuota, QuotaLimiter, Row, ScanResult, Scanner};
+use stats_proto::{Bytes, Message};
+use tikv::{MemoryQuota, Pair, QuotaLimiter, RangesScanner, Request};
 
 /// TiKV's `BATCH_MAX_SIZE`.
 const BATCH_ROWS: usize = 1024;
@@ -21,8 +22,8 @@ const TYPES: [SqlType; 2] = [SqlType::BIGINT, SqlType::TEXT];
 
 /// A store with one region.
 struct Endpoint {
-    /// By ascending handle.
-    rows: Vec<Row>,
+    /// By ascending key.
+    pairs: Vec<Pair>,
     max_duration: Duration,
     limiter: QuotaLimiter,
     memory: MemoryQuota,
@@ -36,65 +37,47 @@ impl Endpoint {
     async fn analyze(&self, request: &Request, throttled: &mut Duration) -> Result<Bytes, WorkerError> {
         let deadline = Instant::now() + self.max_duration;
         let mut allocation = self.memory.allocation();
-        let mut collector = Collector::new(request)?;
-        for range in &request.ranges {
-            let column_ids = collector.spec().columns().iter().map(|column| column.id).collect();
-            let mut scanner = Scanner { rows: self.rows_in(range), column_ids };
-            loop {
-                if Instant::now() >= deadline {
-                    return Err(Interrupt::Deadline.into());
-                }
-                let result = scanner.next_batch(BATCH_ROWS).await;
-                let is_drained = result.is_drained.clone().map_err(WorkerError::Source)?;
-                let bytes = push(&mut collector, &result)?;
-                if !allocation.resize(collector.usage().memory) {
-                    return Err(Interrupt::Quota.into());
-                }
-                *throttled += self.limiter.consume(bytes).await;
-                if is_drained {
-                    break;
-                }
+        let ranges = request.ranges.iter().map(|(start, end)| (&start[..], &end[..]));
+        let mut collector = Collector::from_parts(&request.analyze_req, ranges)?;
+        let mut scanner = RangesScanner::new(&self.pairs, &request.ranges);
+        loop {
+            if Instant::now() >= deadline {
+                return Err(Interrupt::Deadline.into());
+            }
+            let mut batch = Vec::with_capacity(BATCH_ROWS);
+            while batch.len() < BATCH_ROWS
+                && let Some(pair) = scanner.next().await.map_err(WorkerError::Source)?
+            {
+                batch.push(pair);
+            }
+            collector
+                .push_pairs(&batch.iter().map(|(key, value)| (&key[..], &value[..])).collect::<Vec<_>>())?;
+            if !allocation.resize(collector.usage().memory) {
+                return Err(Interrupt::Quota.into());
+            }
+            *throttled += self.limiter.consume(batch.iter().map(|(_, value)| value.len()).sum()).await;
+            if batch.len() < BATCH_ROWS {
+                return collector.finish();
             }
         }
-        collector.finish()
     }
-
-    fn rows_in(&self, range: &KeyRange) -> &[Row] {
-        let before = |end: &[u8]| {
-            self.rows.partition_point(|(handle, _)| key::record_key(TABLE_ID, *handle)[..] < *end)
-        };
-        &self.rows[before(&range.start)..before(&range.end)]
-    }
-}
-
-/// Lends the scanner's cells to the collector, and returns their size.
-fn push(collector: &mut Collector, result: &ScanResult) -> Result<usize, WorkerError> {
-    let rows = || result.logical_rows.iter().copied();
-    let handles: Vec<i64> = rows().map(|row| result.handles[row]).collect();
-    let cells: Vec<Vec<&[u8]>> =
-        result.physical_columns.iter().map(|column| rows().map(|row| &column[row][..]).collect()).collect();
-    let columns: Vec<Column<'_>> =
-        cells.iter().map(|cells| Column::new(Values::Cells(ByteValues::Slices(cells)))).collect();
-    collector.push(&Batch::new(&handles, &columns))?;
-    Ok(cells.iter().flatten().map(|cell| cell.len()).sum())
 }
 
 /// 10,000 rows with a unique number and one of 37 cities.
-fn endpoint() -> Result<Endpoint, WorkerError> {
-    let row = |handle: i64| {
-        let values = [Value::Int(3 * handle), Value::Bytes(format!("city {:02}", handle % 37).into())];
-        let mut cells = vec![Vec::new(); TYPES.len()];
-        for ((sql_type, value), cell) in TYPES.iter().zip(&values).zip(&mut cells) {
-            sql_type.write_cell(value, cell)?;
-        }
-        Ok((handle, cells))
+fn endpoint() -> Endpoint {
+    let pair = |handle: i64| {
+        let (mut writer, mut row) = (RowWriter::new(), Vec::new());
+        writer.signed(1, 3 * handle);
+        writer.bytes(2, format!("city {:02}", handle % 37).as_bytes());
+        writer.finish(&mut row);
+        (key::record_key(TABLE_ID, handle).to_vec(), row)
     };
-    Ok(Endpoint {
-        rows: (0..10_000).map(row).collect::<Result<_, WorkerError>>()?,
+    Endpoint {
+        pairs: (0..10_000).map(pair).collect(),
         max_duration: Duration::from_secs(60),
         limiter: QuotaLimiter { bytes_per_second: 10e6 },
         memory: MemoryQuota { used: 0.into(), capacity: 64 << 20 },
-    })
+    }
 }
 
 /// What TiDB would send, and the part of it that a reply is read against.
@@ -107,10 +90,9 @@ fn request() -> (Request, AnalyzeColumnsReq) {
         ..Default::default()
     };
     let tp = Some(AnalyzeType::TypeFullSampling.into());
-    let data = AnalyzeReq { tp, col_req: Some(columns.clone()), ..Default::default() }.encode_to_vec().into();
-    let prefix = key::record_prefix(TABLE_ID);
-    let ranges = vec![KeyRange { start: prefix.to_vec().into(), end: key::prefix_end(&prefix).into() }];
-    (Request { tp: REQUEST_TYPE_ANALYZE, data, ranges, ..Default::default() }, columns)
+    let analyze_req = AnalyzeReq { tp, col_req: Some(columns.clone()), ..Default::default() }.encode_to_vec();
+    let [first, last] = [i64::MIN, i64::MAX].map(|handle| key::record_key(TABLE_ID, handle));
+    (Request { analyze_req, ranges: vec![(first.to_vec(), key::prefix_end(&last))] }, columns)
 }
 
 /// Sends the request, and says what came of it.
@@ -133,12 +115,12 @@ fn outcome(endpoint: &Endpoint, polls: usize) -> Result<String, WorkerError> {
 }
 
 fn outcomes() -> Result<[String; 4], WorkerError> {
-    let small = MemoryQuota { used: 0.into(), capacity: 200_000 };
+    let small = MemoryQuota { used: 0.into(), capacity: 100_000 };
     Ok([
-        outcome(&endpoint()?, usize::MAX)?,
-        outcome(&Endpoint { max_duration: Duration::ZERO, ..endpoint()? }, usize::MAX)?,
-        outcome(&Endpoint { memory: small, ..endpoint()? }, usize::MAX)?,
-        outcome(&endpoint()?, 3)?,
+        outcome(&endpoint(), usize::MAX)?,
+        outcome(&Endpoint { max_duration: Duration::ZERO, ..endpoint() }, usize::MAX)?,
+        outcome(&Endpoint { memory: small, ..endpoint() }, usize::MAX)?,
+        outcome(&endpoint(), 3)?,
     ])
 }
 
@@ -152,7 +134,7 @@ fn main() -> Result<(), WorkerError> {
 #[test]
 fn each_limit_ends_the_request_and_frees_its_memory() {
     let expected = [
-        "10000 rows, 500 sampled, NDVs [10000, 37], throttled for 18ms",
+        "10000 rows, 500 sampled, NDVs [10000, 37], throttled for 21ms",
         "ServerIsBusy: deadline is exceeded",
         "ServerIsBusy: quota is exceeded",
         "dropped",

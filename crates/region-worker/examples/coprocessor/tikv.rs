@@ -5,39 +5,35 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
-/// A row's integer handle, and a flagged datum for each column.
-pub(crate) type Row = (i64, Vec<Vec<u8>>);
+/// A key and its value, or the start and end of a range.
+pub(crate) type Pair = (Vec<u8>, Vec<u8>);
 
-/// As `BatchExecuteResult`.
-pub(crate) struct ScanResult {
-    /// The raw cells of each column.
-    pub(crate) physical_columns: Vec<Vec<Vec<u8>>>,
-    /// TiKV has these as one more column, already decoded.
-    pub(crate) handles: Vec<i64>,
-    /// The physical rows that are valid.
-    pub(crate) logical_rows: Vec<usize>,
-    /// Must be checked first.
-    pub(crate) is_drained: Result<bool, String>,
+/// What TiKV has at hand when it builds a handler. Its protobuf types are not ours.
+pub(crate) struct Request {
+    pub(crate) analyze_req: Vec<u8>,
+    pub(crate) ranges: Vec<Pair>,
 }
 
-/// As `BatchTableScanExecutor`, over rows in memory.
-pub(crate) struct Scanner<'a> {
-    pub(crate) rows: &'a [Row],
-    pub(crate) column_ids: Vec<i64>,
+/// As `RangesScanner`, over pairs in memory.
+pub(crate) struct RangesScanner<'a> {
+    pairs: Box<dyn Iterator<Item = &'a Pair> + Send + 'a>,
+    scanned: usize,
 }
 
-impl Scanner<'_> {
-    pub(crate) async fn next_batch(&mut self, limit: usize) -> ScanResult {
-        reschedule().await;
-        let rows;
-        (rows, self.rows) = self.rows.split_at(limit.min(self.rows.len()));
-        let column = |&id: &i64| rows.iter().map(|(_, cells)| cells[id as usize - 1].clone()).collect();
-        ScanResult {
-            physical_columns: self.column_ids.iter().map(column).collect(),
-            handles: rows.iter().map(|(handle, _)| *handle).collect(),
-            logical_rows: (0..rows.len()).collect(),
-            is_drained: Ok(self.rows.is_empty()),
+impl<'a> RangesScanner<'a> {
+    pub(crate) fn new(pairs: &'a [Pair], ranges: &'a [Pair]) -> Self {
+        let position = |bound: &Vec<u8>| pairs.partition_point(|(key, _)| key < bound);
+        let within = ranges.iter().flat_map(move |(start, end)| &pairs[position(start)..position(end)]);
+        Self { pairs: Box::new(within), scanned: 0 }
+    }
+
+    /// The next pair, or the storage engine's error. Now and then it lets other requests run.
+    pub(crate) async fn next(&mut self) -> Result<Option<Pair>, String> {
+        self.scanned += 1;
+        if self.scanned.is_multiple_of(1000) {
+            reschedule().await;
         }
+        Ok(self.pairs.next().cloned())
     }
 }
 

@@ -1,10 +1,11 @@
 //! Counts a column group: one hash per row, over its members' hash inputs end to end.
 
 use datum::{Storage, Value, codec};
-use sketches::{SlotSummary, hash64};
+use sketches::{Lanes, SlotSummary, hash64};
 
+use super::slot::OpenSlot;
 use super::words::{self, WordForm};
-use super::{ColumnType, Rows, Scratch, for_each_row, string_size};
+use super::{ColumnType, Rows, Scratch, cells, for_each_row, string_size};
 use crate::{Column, Values, WorkerError};
 
 #[derive(Clone, Copy, Debug)]
@@ -17,20 +18,24 @@ pub(crate) struct Member {
 #[derive(Debug)]
 pub(crate) struct GroupCounter {
     members: Vec<Member>,
-    slot: SlotSummary,
+    slot: OpenSlot,
 }
 
 impl GroupCounter {
     pub(crate) fn new(members: Vec<Member>, slot: SlotSummary) -> Self {
-        Self { members, slot }
+        Self { members, slot: OpenSlot::new(slot) }
     }
 
-    pub(crate) fn slot(&self) -> &SlotSummary {
-        &self.slot
+    pub(crate) fn ndv_cutoff(&self) -> u64 {
+        self.slot.summary.ndv_cutoff
+    }
+
+    pub(crate) fn memory(&self) -> usize {
+        self.slot.memory()
     }
 
     pub(crate) fn finish(self) -> SlotSummary {
-        self.slot
+        self.slot.finish()
     }
 
     /// Counts the `selected` rows out of the columns' `len`.
@@ -42,12 +47,12 @@ impl GroupCounter {
         selected: Rows<'_>,
         scratch: &mut Scratch,
     ) -> Result<(), WorkerError> {
-        self.slot.counted_rows += selected.map_or(len, <[u32]>::len) as u64;
+        self.slot.summary.counted_rows += selected.map_or(len, <[u32]>::len) as u64;
         scratch.hashes.clear();
         if self.hash_words(columns, types, selected, scratch).is_none() {
             for_each_row(selected, len, |row| self.hash_row(columns, types, row, scratch))?;
         }
-        self.slot.sketch.insert_all(&mut scratch.hashes);
+        self.slot.add_hashes(&mut scratch.hashes, None);
         Ok(())
     }
 
@@ -59,20 +64,16 @@ impl GroupCounter {
         rows: Rows<'_>,
         scratch: &mut Scratch,
     ) -> Option<()> {
-        let is_flagged_word = |column: &Column<'_>| {
-            matches!(column.values, Values::Signed(_) | Values::Unsigned(_) | Values::Float(_))
-                && !column.may_have_nulls()
+        let is_flagged_word = |member: &Member| {
+            matches!(WordForm::of(&types[member.offset]), Some(WordForm::Flagged(_)))
+                && columns[member.offset].marked_nulls().is_none()
         };
-        if self.members.is_empty()
-            || !self.members.iter().all(|member| is_flagged_word(&columns[member.offset]))
-        {
+        if self.members.is_empty() || !self.members.iter().all(is_flagged_word) {
             return None;
         }
         let stride = 9 * self.members.len();
         for (position, &Member { offset, .. }) in self.members.iter().enumerate() {
-            let WordForm::Flagged(flag) =
-                words::load(&columns[offset], &types[offset], rows, &mut scratch.words)?
-            else {
+            let WordForm::Flagged(flag) = load_words(&columns[offset], &types[offset], rows, scratch)? else {
                 return None;
             };
             scratch.input.resize(stride * scratch.words.len(), 0);
@@ -80,8 +81,11 @@ impl GroupCounter {
                 row[9 * position..][..9].copy_from_slice(&words::flagged(flag, word));
             }
         }
-        scratch.hashes.extend(scratch.input.chunks_exact(stride).map(hash64));
-        self.slot.total_size += (8 * self.members.len() * scratch.hashes.len()) as u64;
+        let mut inputs = scratch.slices.take();
+        inputs.extend(scratch.input.chunks_exact(stride));
+        Lanes::widest().hash_slices(&inputs, &mut scratch.hashes);
+        scratch.slices.put_back(inputs);
+        self.slot.summary.total_size += (8 * self.members.len() * scratch.hashes.len()) as u64;
         Some(())
     }
 
@@ -95,10 +99,10 @@ impl GroupCounter {
         scratch.input.clear();
         for &Member { offset, prefix } in &self.members {
             if !columns[offset].is_null(row) {
-                self.slot.total_size +=
+                self.slot.summary.total_size +=
                     append_member(&columns[offset], &types[offset], prefix, row, scratch)?;
             } else if self.members.len() == 1 {
-                self.slot.nulls += 1;
+                self.slot.summary.nulls += 1;
                 return Ok(());
             } else {
                 scratch.input.push(codec::NULL);
@@ -107,6 +111,23 @@ impl GroupCounter {
         scratch.hashes.push(hash64(&scratch.input));
         Ok(())
     }
+}
+
+/// Replaces `scratch.words` with those of `rows`, if they are all words.
+fn load_words(
+    column: &Column<'_>,
+    column_type: &ColumnType,
+    rows: Rows<'_>,
+    scratch: &mut Scratch,
+) -> Option<WordForm> {
+    let Values::Cells(datums) = column.values else {
+        return words::load(column, column_type, rows, &mut scratch.words);
+    };
+    let mut slices = scratch.slices.take();
+    datums.gather(rows, &mut slices);
+    let form = cells::words_of_cells(&slices, column_type, &mut scratch.words);
+    scratch.slices.put_back(slices);
+    form
 }
 
 /// Appends the hash input of a non-NULL value to `scratch.input`, and returns its size.
@@ -128,8 +149,13 @@ fn append_member(
         (Values::Stored(strings), Storage::String(collation)) => {
             return Ok(append_text(collation, strings.get(index)));
         }
-        (Values::Cells(cells), Storage::String(collation)) if prefix.is_some() => {
-            if let Value::Bytes(text) = sql_type.read_cell(cells.get(index))? {
+        (Values::Cells(datums), Storage::String(collation)) => {
+            if let Some(text) = cells::string_of(datums.get(index)) {
+                return Ok(append_text(collation, text));
+            }
+            if prefix.is_some()
+                && let Value::Bytes(text) = sql_type.read_cell(datums.get(index))?
+            {
                 return Ok(append_text(collation, &text));
             }
         }

@@ -3,15 +3,21 @@
 //! Each loop is chosen once per column and batch. Fixed-width values become order-preserving
 //! 64-bit *words* first, so that one set of loops serves integers, floats, dates and decimals.
 
+mod cells;
 mod column;
 mod group;
+mod numbers;
 mod sampled;
+mod slot;
+mod strings;
 mod tally;
 mod window;
 mod words;
 
 use datum::{DecimalLayout, SqlType};
+use sketches::{ByteList, ShortInput};
 
+pub(crate) use cells::flagged_word;
 pub(crate) use column::ColumnCounter;
 pub(crate) use group::{GroupCounter, Member};
 pub(crate) use sampled::write_sampled;
@@ -26,6 +32,8 @@ type Rows<'a> = Option<&'a [u32]>;
 pub(crate) struct ColumnType {
     sql_type: SqlType,
     decimal: Option<DecimalLayout>,
+    /// By precision, the layouts that a decimal of the column's scale may be stored in and fit a word.
+    narrow_decimals: Vec<Option<DecimalLayout>>,
     /// TiKV hashes a value in whichever form it was stored, so 1 in a format-1 row and 1 in a
     /// format-2 row count as two values. Counts are looked up by value, so with them we hash one form.
     normalizes: bool,
@@ -37,7 +45,19 @@ impl ColumnType {
             SqlType::Decimal { precision, scale } => DecimalLayout::new(precision, scale).ok(),
             _ => None,
         };
-        Self { sql_type, decimal, normalizes }
+        let narrow = |column: DecimalLayout| {
+            (0..=18).map(move |precision| DecimalLayout::new(precision, column.scale()).ok())
+        };
+        let narrow_decimals = decimal.filter(|_| normalizes).into_iter().flat_map(narrow).collect();
+        Self { sql_type, decimal, narrow_decimals, normalizes }
+    }
+
+    /// Whether the least and the greatest value are wanted. Words do not order `ENUM` and `SET` by name,
+    /// as their keys do.
+    fn tracks_extremes(&self) -> bool {
+        self.normalizes
+            && self.sql_type.is_ordered()
+            && !matches!(self.sql_type, SqlType::Enum { .. } | SqlType::Set { .. })
     }
 
     /// Replaces `cell` with the datum of the non-NULL value at `index`, in the form that is hashed and sized.
@@ -62,9 +82,29 @@ pub(crate) struct Scratch {
     rows: Vec<u32>,
     words: Vec<u64>,
     hashes: Vec<u64>,
+    short_inputs: Vec<ShortInput>,
+    sort_keys: ByteList,
+    slices: SpareSlices,
+    more_slices: SpareSlices,
     cell: Vec<u8>,
     key: Vec<u8>,
     input: Vec<u8>,
+}
+
+/// The memory of a list of slices, kept from one batch to the next although what they borrow is not.
+#[derive(Debug, Default)]
+struct SpareSlices(Vec<&'static [u8]>);
+
+impl SpareSlices {
+    fn take<'a>(&mut self) -> Vec<&'a [u8]> {
+        std::mem::take(&mut self.0)
+    }
+
+    fn put_back(&mut self, mut slices: Vec<&[u8]>) {
+        slices.clear();
+        // Collecting into a list of the same layout reuses the allocation.
+        self.0 = slices.into_iter().map(|_| &[][..]).collect();
+    }
 }
 
 /// Calls `visit` with each of `rows`, out of `len`.

@@ -14,7 +14,7 @@ pub(crate) fn write_sampled(
     cells: &mut ByteList,
     scratch: &mut Scratch,
 ) -> Result<(), WorkerError> {
-    let has_nulls = column.may_have_nulls();
+    let has_nulls = column.marked_nulls().is_some();
     match (!has_nulls).then(|| words::load(column, column_type, Some(rows), &mut scratch.words)).flatten() {
         Some(WordForm::Flagged(flag)) => {
             cells.extend_uniform(scratch.words.iter().map(|&word| words::flagged(flag, word)))

@@ -1,7 +1,11 @@
 //! Counts words that lie close together in an array, so that each distinct one is hashed once.
 //!
-//! Flags, quantities, dates and small foreign keys all do. An increment costs about a quarter of a
+//! Flags, quantities, dates and small foreign keys all do. An increment costs much less than a
 //! hash and a table probe.
+
+use sketches::Lanes;
+
+use crate::loops::{increment, select};
 
 /// 512 KiB of counters, a common size of L2 cache. Beyond it a miss costs as much as a hash.
 const MAX_COUNTERS: u64 = 1 << 17;
@@ -22,23 +26,15 @@ impl Span {
     /// `earlier`, widened to cover `words`.
     pub(super) fn cover(earlier: Option<Self>, words: &[u64]) -> Option<Self> {
         let start = earlier.or(words.first().map(|&word| Self { min: word, max: word, varying: 0 }))?;
-        // Baseline SIMD can subtract 64-bit words but not compare them, so first see whether any is outside.
-        let (outside, varying) =
-            words.iter().fold((start.max - start.min, start.varying), |(outside, varying), &word| {
-                (
-                    outside | word.wrapping_sub(start.min) | start.max.wrapping_sub(word),
-                    varying | (word ^ start.min),
-                )
-            });
-        let mut span = Self { varying, ..start };
-        if outside >> 63 != 0 {
-            for &word in words {
-                if word.wrapping_sub(span.min) > span.max - span.min {
-                    (span.min, span.max) = (span.min.min(word), span.max.max(word));
-                }
-            }
-        }
-        Some(span)
+        let widen = |span: Self, &word: &u64| Self {
+            min: span.min.min(word),
+            max: span.max.max(word),
+            varying: span.varying | (word ^ start.min),
+        };
+        Some(Lanes::widest().run(
+            #[inline(always)]
+            || words.iter().fold(start, widen),
+        ))
     }
 }
 
@@ -75,16 +71,18 @@ impl Window {
 
     pub(super) fn count(&mut self, words: &[u64]) {
         self.pending += words.len() as u64;
-        let (base, shift, counters) = (self.base, self.shift, &mut self.counters[..]);
-        for word in words {
-            counters[((word - base) >> shift) as usize] += 1;
-        }
+        let (base, shift) = (self.base, self.shift);
+        increment(&mut self.counters, words, |word| ((word - base) >> shift) as usize);
     }
 
     /// The distinct words and their counts.
     pub(super) fn drain(self) -> (Vec<u64>, Vec<u64>) {
-        let used = (0u64..).zip(self.counters).filter(|(_, count)| *count > 0);
-        used.map(|(step, count)| (self.base + (step << self.shift), u64::from(count))).unzip()
+        let mut used = Vec::new();
+        select(&self.counters, &mut used, |count| count > 0);
+        let entry = |&step: &u32| {
+            (self.base + (u64::from(step) << self.shift), u64::from(self.counters[step as usize]))
+        };
+        used.iter().map(entry).unzip()
     }
 
     pub(super) fn memory(&self) -> usize {

@@ -1,7 +1,7 @@
 //! Fixed-width values as 64-bit words whose order is that of the values.
 
 use datum::{DecimalLayout, Storage, codec};
-use sketches::{hash64, hash64_register};
+use sketches::{Lanes, ShortInput, hash64};
 
 use super::{ColumnType, Rows};
 use crate::{Column, Values};
@@ -15,6 +15,18 @@ pub(super) enum WordForm {
 }
 
 impl WordForm {
+    /// `None` if the type's values are not words.
+    pub(super) fn of(column_type: &ColumnType) -> Option<Self> {
+        match column_type.sql_type.storage() {
+            Storage::Signed => Some(Self::Flagged(codec::INT)),
+            Storage::Unsigned => Some(Self::Flagged(codec::UINT)),
+            Storage::Duration => Some(Self::Flagged(codec::DURATION)),
+            Storage::Float => Some(Self::Flagged(codec::FLOAT)),
+            Storage::Decimal => column_type.decimal.map(Self::Decimal),
+            Storage::String(_) | Storage::Json => None,
+        }
+    }
+
     pub(super) fn cell_len(self) -> usize {
         match self {
             Self::Flagged(_) => 9,
@@ -32,24 +44,23 @@ impl WordForm {
         }
     }
 
-    /// Replaces each word with the hash of its datum. `cell` is overwritten.
-    pub(super) fn hash_all(self, words: &mut [u64], cell: &mut Vec<u8>) {
+    /// Replaces each word with the hash of its datum. `inputs` is overwritten.
+    pub(super) fn hash_all(self, words: &mut Vec<u64>, inputs: &mut Vec<ShortInput>) {
         match self {
-            Self::Flagged(flag) => {
-                for word in words {
-                    *word = hash64_register(u128::from(word.swap_bytes()) << 8 | u128::from(flag), 9);
-                }
+            Self::Flagged(flag) => Lanes::widest().hash_flagged_words(flag, words),
+            Self::Decimal(layout) if self.cell_len() <= ShortInput::MAX_LEN => {
+                let cells =
+                    words.iter().map(|&word| layout.small_cell(codec::i64_of(word)).unwrap_or_default());
+                inputs.clear();
+                inputs.extend(cells.map(|(register, len)| ShortInput::new(register, len)));
+                Lanes::widest().hash_short(inputs, words);
             }
-            Self::Decimal(layout) => {
+            Self::Decimal(_) => {
+                let mut cell = Vec::new();
                 for word in words {
-                    *word = match layout.small_cell(codec::i64_of(*word)) {
-                        Some((register, len)) => hash64_register(register, len),
-                        None => {
-                            cell.clear();
-                            self.write_cell(*word, cell);
-                            hash64(cell)
-                        }
-                    };
+                    cell.clear();
+                    self.write_cell(*word, &mut cell);
+                    *word = hash64(&cell);
                 }
             }
         }
@@ -73,27 +84,18 @@ pub(super) fn load(
     let keys = column.dictionary.map(|(keys, _)| keys);
     words.clear();
     match column.values {
-        Values::Signed(values) => {
-            gather(values, keys, rows, words, codec::order_i64);
-            let is_time = column_type.sql_type.storage() == Storage::Duration;
-            Some(WordForm::Flagged(if is_time { codec::DURATION } else { codec::INT }))
+        Values::Signed(values) | Values::Decimal(values) => {
+            gather(values, keys, rows, words, codec::order_i64)
         }
-        Values::Unsigned(values) => {
-            gather(values, keys, rows, words, |word| word);
-            Some(WordForm::Flagged(codec::UINT))
-        }
+        Values::Unsigned(values) => gather(values, keys, rows, words, |word| word),
         Values::Float(values) => {
             // Adding 0.0 turns -0.0 into 0.0; adding -0.0 changes nothing.
             let zero = if column_type.normalizes { 0.0 } else { -0.0 };
             gather(values, keys, rows, words, |float| codec::order_f64(float + zero));
-            Some(WordForm::Flagged(codec::FLOAT))
         }
-        Values::Decimal(values) => {
-            gather(values, keys, rows, words, codec::order_i64);
-            column_type.decimal.map(WordForm::Decimal)
-        }
-        Values::Stored(_) | Values::Cells(_) => None,
+        Values::Stored(_) | Values::Cells(_) => return None,
     }
+    WordForm::of(column_type)
 }
 
 #[inline]

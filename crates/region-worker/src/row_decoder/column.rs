@@ -1,13 +1,42 @@
 //! One column of a batch of rows, as typed values.
 
+use std::borrow::Cow;
+
 use datum::row::{self, RowV2, Stored};
 use datum::{DatumError, DecimalLayout, SqlType, Storage, codec, key};
 use sketches::ByteList;
 
-use super::table::{Cell, Span};
-use super::{Decoded, Pair};
+use super::Pair;
+use super::table::{Cell, ColumnCells};
+use crate::decimals::{is_whole_decimal, read_exactly, unscale_words};
+use crate::kernel::flagged_word;
 use crate::keyspace::without_keyspace;
-use crate::{ColumnSpec, WorkerError};
+use crate::{ByteValues, ColumnSpec, Values, WorkerError};
+
+/// The values of a column, in one of the forms of [`Values`].
+pub(super) enum Decoded<'a, 'b> {
+    Signed(Vec<i64>),
+    Unsigned(Vec<u64>),
+    Float(Vec<f64>),
+    Decimal(Vec<i64>),
+    Stored(Vec<&'a [u8]>),
+    CellsInPlace(Cow<'b, [&'a [u8]]>),
+    Cells(ByteList),
+}
+
+impl Decoded<'_, '_> {
+    pub(super) fn values(&self) -> Values<'_> {
+        match self {
+            Self::Signed(values) => Values::Signed(values),
+            Self::Unsigned(values) => Values::Unsigned(values),
+            Self::Float(values) => Values::Float(values),
+            Self::Decimal(values) => Values::Decimal(values),
+            Self::Stored(values) => Values::Stored(ByteValues::Slices(values)),
+            Self::CellsInPlace(values) => Values::Cells(ByteValues::Slices(values)),
+            Self::Cells(values) => Values::Cells(ByteValues::List(values)),
+        }
+    }
+}
 
 /// A column's value in one row.
 #[derive(Clone, Copy)]
@@ -19,111 +48,148 @@ enum Found<'a> {
 }
 
 pub(super) struct ColumnReader<'a, 'b> {
-    pub(super) rows: &'b [Pair<'a>],
-    pub(super) cells: &'b [Cell],
+    pub(super) cells: ColumnCells<'a, 'b>,
     pub(super) column: &'a ColumnSpec,
     /// The column's place in a clustered key.
     pub(super) key_position: Option<usize>,
 }
 
-impl<'a> ColumnReader<'a, '_> {
-    /// The values, and the NULL marks unless there is no NULL.
-    pub(super) fn decode(&self) -> Result<(Decoded<'a>, Vec<bool>), WorkerError> {
+impl<'a, 'b> ColumnReader<'a, 'b> {
+    /// The values, and the NULL marks unless there is no NULL or the values are datums.
+    ///
+    /// Each way but the last gives up on anything unusual, errors included.
+    pub(super) fn decode(&self) -> Result<(Decoded<'a, 'b>, Vec<bool>), WorkerError> {
         let mut nulls = Vec::new();
-        let word = |datum: &[u8], flag| match datum.split_first_chunk() {
-            Some(([first], payload)) if *first == flag => payload.try_into().ok().map(u64::from_be_bytes),
-            _ => None,
+        if let Some(values) = self.integers_of_key().or_else(|| self.typed_values(&mut nulls)) {
+            return Ok((values, nulls));
+        }
+        let datums = match self.datums_in_place() {
+            Some(datums) => Decoded::CellsInPlace(datums),
+            None => Decoded::Cells(self.datums()?),
         };
-        let typed = match (self.column.sql_type.storage(), &self.column.sql_type) {
+        Ok((datums, Vec::new()))
+    }
+
+    /// The values of a member of the usual clustered key, which holds only integers and dates.
+    #[inline(never)]
+    fn integers_of_key(&self) -> Option<Decoded<'a, 'b>> {
+        let position = self.key_position.filter(|_| self.cells.is_missing())?;
+        let flag = match self.column.sql_type.storage() {
+            Storage::Signed => codec::INT,
+            Storage::Unsigned => codec::UINT,
+            _ => return None,
+        };
+        let (start, mut words) = (key::record_prefix(0).len(), vec![0; self.cells.rows.len()]);
+        for (word, (key, _)) in words.iter_mut().zip(self.cells.rows) {
+            let (datum, before) = without_keyspace(key)
+                .get(start..start + 9 * (position + 1))?
+                .as_chunks::<9>()
+                .0
+                .split_last()?;
+            before.iter().all(|datum| matches!(datum[0], codec::INT | codec::UINT)).then_some(())?;
+            *word = flagged_word(flag, datum)?;
+        }
+        Some(match flag {
+            codec::INT => Decoded::Signed(words.into_iter().map(codec::i64_of).collect()),
+            _ => Decoded::Unsigned(words),
+        })
+    }
+
+    fn typed_values(&self, nulls: &mut Vec<bool>) -> Option<Decoded<'a, 'b>> {
+        match (self.column.sql_type.storage(), &self.column.sql_type) {
+            _ if self.cells.has_format1() => None,
+            (_, SqlType::Null) => None,
             (storage @ (Storage::Signed | Storage::Duration), _) => {
                 let flag = if storage == Storage::Signed { codec::INT } else { codec::DURATION };
-                let from_cell = |cell: &Cell, _| Some(cell.tail as i64 >> spare_bits(cell.span)?);
-                let from_datum = |datum| word(datum, flag).map(codec::i64_of);
-                self.typed(&mut nulls, from_cell, |stored| row::read_signed(stored).ok(), from_datum)
+                let read =
+                    |row, start| integer(row, start).map(|(word, spare_bits)| word as i64 >> spare_bits);
+                self.typed(nulls, read, |datum| flagged_word(flag, datum).map(codec::i64_of))
                     .map(Decoded::Signed)
             }
             (Storage::Unsigned, _) => {
-                let from_cell = |cell: &Cell, _| Some(cell.tail >> spare_bits(cell.span)?);
-                let from_datum = |datum| word(datum, codec::UINT);
-                self.typed(&mut nulls, from_cell, |stored| row::read_unsigned(stored).ok(), from_datum)
-                    .map(Decoded::Unsigned)
+                let read = |row, start| integer(row, start).map(|(word, spare_bits)| word >> spare_bits);
+                self.typed(nulls, read, |datum| flagged_word(codec::UINT, datum)).map(Decoded::Unsigned)
             }
             (Storage::Float, _) => {
-                let read = |stored: &[u8]| Some(codec::f64_of(u64::from_be_bytes(stored.try_into().ok()?)));
-                self.stored(&mut nulls, read).map(Decoded::Float)
+                let read = |row: &[u8], start| {
+                    Some(codec::f64_of(u64::from_be_bytes(row[start..].try_into().ok()?)))
+                };
+                self.typed(nulls, read, |_| None).map(Decoded::Float)
             }
             (_, SqlType::Decimal { precision, scale }) => {
-                DecimalLayout::new(*precision, *scale).ok().and_then(|layout| {
-                    // A negative zero has bytes of its own, which a number would lose.
-                    let read = |stored: &[u8]| {
-                        layout.read_unscaled(stored).filter(|&number| number != 0 || stored[2] >= 0x80)
-                    };
-                    self.stored(&mut nulls, read).map(Decoded::Decimal)
-                })
+                let whole =
+                    |row: &'a [u8], start| Some(&row[start..]).filter(|stored| is_whole_decimal(stored));
+                let unscaled = self.unscaled(DecimalLayout::new(*precision, *scale).ok()?, nulls);
+                unscaled
+                    .map(Decoded::Decimal)
+                    .or_else(|| self.typed(nulls, whole, |_| None).map(Decoded::Stored))
             }
-            (_, SqlType::Null) => None,
-            _ => self.stored(&mut nulls, Some).map(Decoded::Stored),
-        };
-        match typed {
-            Some(values) => Ok((values, nulls)),
-            None => Ok((Decoded::Cells(self.datums()?), Vec::new())),
+            _ => self.typed(nulls, |row, start| Some(&row[start..]), |_| None).map(Decoded::Stored),
         }
     }
 
-    /// [`typed`](Self::typed), for types that are read from their stored bytes alone.
-    #[inline]
-    fn stored<T: Copy + Default>(
-        &self,
-        nulls: &mut Vec<bool>,
-        read: impl Fn(&'a [u8]) -> Option<T> + Copy,
-    ) -> Option<Vec<T>> {
-        let from_cell =
-            |cell: &Cell, row: &'a [u8]| read(row.get(cell.span.start as usize..cell.span.end as usize)?);
-        self.typed(nulls, from_cell, read, |_| None)
+    /// The decimals as numbers, if all are stored with their column's precision and scale.
+    fn unscaled(&self, layout: DecimalLayout, nulls: &mut Vec<bool>) -> Option<Vec<i64>> {
+        if !layout.fits_word() {
+            return self.typed(nulls, |row, start| read_exactly(&layout, &row[start..]), |_| None);
+        }
+        let digits = move |row: &[u8], start| {
+            layout.is_header_of(&row[start..]).then(|| DecimalLayout::last_word(row))
+        };
+        let mut words = self.typed(nulls, digits, |_| None)?;
+        if !nulls.is_empty() {
+            let mut zero = Vec::new();
+            layout.write_unscaled(0, &mut zero);
+            let zero = DecimalLayout::last_word(&zero);
+            words
+                .iter_mut()
+                .zip(&*nulls)
+                .for_each(|(word, &is_null)| *word = if is_null { zero } else { *word });
+        }
+        unscale_words(layout, &mut words, i64::cast_unsigned)?;
+        Some(words.into_iter().map(u64::cast_signed).collect())
     }
 
-    /// The fast path. It gives up on anything unusual, errors included, and leaves that to [`datums`](Self::datums).
-    #[inline(never)]
+    /// `read` is as for [`ColumnCells::read_stored`].
+    #[inline]
     fn typed<T: Copy + Default>(
         &self,
         nulls: &mut Vec<bool>,
-        from_cell: impl Fn(&Cell, &'a [u8]) -> Option<T>,
-        from_stored: impl Fn(&'a [u8]) -> Option<T>,
+        read: impl Fn(&'a [u8], usize) -> Option<T> + Copy,
         from_datum: impl Fn(&'a [u8]) -> Option<T>,
     ) -> Option<Vec<T>> {
-        let mut values = vec![T::default(); self.rows.len()];
-        for (position, ((value, cell), pair)) in values.iter_mut().zip(self.cells).zip(self.rows).enumerate()
-        {
-            if let Some(read) = from_cell(cell, pair.1) {
-                *value = read;
-                continue;
-            }
-            let found = match (cell.span, self.key_position) {
-                (Span::NULL, _) => Found::Null,
-                (Span::MISSING, Some(position)) => Found::Datum(from_key(pair.0, position).ok()?),
-                _ => self.find(*pair).ok()??,
-            };
-            match found {
-                Found::Stored(stored) => *value = from_stored(stored)?,
+        let (mut values, others) = self.cells.read_stored(read)?;
+        for index in others {
+            match self.locate(index).ok()?? {
+                Found::Stored(stored) => values[index] = read(stored, 0)?,
                 Found::Null | Found::Datum([codec::NULL]) => {
-                    nulls.resize(self.rows.len(), false);
-                    nulls[position] = true;
+                    nulls.resize(values.len(), false);
+                    nulls[index] = true;
                 }
-                Found::Datum(datum) => *value = from_datum(datum)?,
+                Found::Datum(datum) => values[index] = from_datum(datum)?,
             }
         }
         Some(values)
     }
 
-    #[cold]
+    /// The datums, if the rows hold them all in that form.
+    fn datums_in_place(&self) -> Option<Cow<'b, [&'a [u8]]>> {
+        let datum = |index| match self.locate(index).ok()?? {
+            Found::Null => Some(&[codec::NULL][..]),
+            Found::Datum(datum) => Some(datum),
+            Found::Stored(_) => None,
+        };
+        self.cells.all_datums().map(Cow::Borrowed).or_else(|| (0..self.cells.rows.len()).map(datum).collect())
+    }
+
     fn datums(&self) -> Result<ByteList, WorkerError> {
         let mut datums = ByteList::new();
-        for &pair in self.rows {
+        for (index, pair) in self.cells.rows.iter().enumerate() {
             let failed = |cause: &dyn std::fmt::Display| {
                 let key: String = pair.0.iter().map(|byte| format!("{byte:02x}")).collect();
                 WorkerError::Source(format!("the row with key {key}: column {}: {cause}", self.column.id))
             };
-            match self.find(pair).map_err(|error| failed(&error))? {
+            match self.locate(index).map_err(|error| failed(&error))? {
                 Some(Found::Null) => datums.push(&[codec::NULL]),
                 Some(Found::Datum(datum)) => datums.push(datum),
                 Some(Found::Stored(stored)) => {
@@ -138,8 +204,20 @@ impl<'a> ColumnReader<'a, '_> {
     }
 
     /// Looks in the row, then the clustered key, then the default. `None` if a value is required and absent.
+    #[inline]
+    fn locate(&self, index: usize) -> Result<Option<Found<'a>>, DatumError> {
+        match self.cells.get(index) {
+            Cell::Stored(stored) => Ok(Some(Found::Stored(stored))),
+            Cell::Datum(datum) => Ok(Some(Found::Datum(datum))),
+            Cell::Null => Ok(Some(Found::Null)),
+            Cell::Missing => self.outside_row(self.cells.rows[index].0),
+            Cell::Unknown => self.search(self.cells.rows[index]),
+        }
+    }
+
+    /// [`locate`](Self::locate), for a row that the table could not take apart.
     #[inline(never)]
-    fn find(&self, (key, value): Pair<'a>) -> Result<Option<Found<'a>>, DatumError> {
+    fn search(&self, (key, value): Pair<'a>) -> Result<Option<Found<'a>>, DatumError> {
         if row::is_v2(value) {
             match RowV2::parse(value)?.get(self.column.id)? {
                 Stored::Bytes(stored) => return Ok(Some(Found::Stored(stored))),
@@ -154,6 +232,11 @@ impl<'a> ColumnReader<'a, '_> {
                 }
             }
         }
+        self.outside_row(key)
+    }
+
+    #[inline]
+    fn outside_row(&self, key: &'a [u8]) -> Result<Option<Found<'a>>, DatumError> {
         Ok(match (self.key_position, &self.column.default) {
             (Some(position), _) => Some(Found::Datum(from_key(key, position)?)),
             (None, Some(default)) => Some(Found::Datum(default)),
@@ -162,20 +245,25 @@ impl<'a> ColumnReader<'a, '_> {
     }
 }
 
-/// The bits of a cell's tail that are not its own, if it is as long as an integer.
-#[inline]
-fn spare_bits(span: Span) -> Option<u32> {
-    let len = span.end.wrapping_sub(span.start);
-    (len <= 8 && 1 << len & (1 << 1 | 1 << 2 | 1 << 4 | 1 << 8) != 0).then(|| 64 - 8 * len)
+/// A word whose top bytes are the integer that `row` holds from `start` on, and the number of its other bits.
+#[inline(always)]
+fn integer(row: &[u8], start: usize) -> Option<(u64, usize)> {
+    let len = row.len() - start;
+    let word = match row.last_chunk() {
+        Some(last) => u64::from_le_bytes(*last),
+        None => row::read_unsigned(&row[start..]).ok()? << (64 - 8 * len),
+    };
+    (len <= 8 && 1 << len & (1 << 1 | 1 << 2 | 1 << 4 | 1 << 8) != 0).then(|| (word, 64 - 8 * len))
 }
 
-#[inline]
+/// The datum at `position` in a clustered key.
 fn from_key(key: &[u8], position: usize) -> Result<&[u8], DatumError> {
-    let split = |rest| match <[u8]>::split_first_chunk::<9>(rest) {
-        Some((word @ [codec::INT | codec::UINT, ..], rest)) => Ok((&word[..], rest)),
-        _ => codec::split_datum(rest),
-    };
-    Ok((0..position)
-        .try_fold(split(key::record_handle(without_keyspace(key))?)?, |(_, rest), _| split(rest))?
-        .0)
+    let (mut datum, mut rest) = (&[][..], key::record_handle(without_keyspace(key))?);
+    for _ in 0..=position {
+        (datum, rest) = match rest.split_first_chunk::<9>() {
+            Some((word @ [codec::INT | codec::UINT, ..], rest)) => (&word[..], rest),
+            _ => codec::split_datum(rest)?,
+        };
+    }
+    Ok(datum)
 }

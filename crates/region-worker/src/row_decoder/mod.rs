@@ -1,14 +1,15 @@
 //! TiKV's key-value pairs as a [`Batch`]. Strings are not copied.
 
 mod column;
+mod format1;
 mod table;
 
-use datum::{SqlType, Storage, key};
-use sketches::ByteList;
+use datum::{DatumError, SqlType, Storage, key};
+use sketches::Lanes;
 
 use crate::keyspace::without_keyspace;
-use crate::{Batch, BatchSink, ByteValues, Column, RowFilter, ScanSpec, Values, WorkerError};
-use column::ColumnReader;
+use crate::{Batch, BatchSink, Column, RowFilter, ScanSpec, WorkerError};
+use column::{ColumnReader, Decoded};
 use table::CellTable;
 
 /// The id under which TiDB asks for a row's physical table id.
@@ -22,15 +23,6 @@ pub struct RowDecoder<'a> {
 
 /// A record key and its row.
 type Pair<'a> = (&'a [u8], &'a [u8]);
-
-enum Decoded<'a> {
-    Signed(Vec<i64>),
-    Unsigned(Vec<u64>),
-    Float(Vec<f64>),
-    Decimal(Vec<i64>),
-    Stored(Vec<&'a [u8]>),
-    Cells(ByteList),
-}
 
 impl<'a> RowDecoder<'a> {
     /// A decoder of the columns and rows that `spec` asks for.
@@ -48,6 +40,25 @@ impl<'a> RowDecoder<'a> {
         })
     }
 
+    /// [`handle`](Self::handle) for each pair.
+    #[inline(never)]
+    fn handles(&self, pairs: &[Pair<'_>]) -> Result<Vec<i64>, DatumError> {
+        let keys = pairs.iter().map(|(key, _)| without_keyspace(key));
+        if self.spec.clustered_key().is_empty() {
+            let mut handles = vec![0; pairs.len()];
+            for (handle, key) in handles.iter_mut().zip(keys) {
+                *handle = key::int_handle(key)?;
+            }
+            return Ok(handles);
+        }
+        let (mut datums, mut hashes) = (vec![&[][..]; pairs.len()], Vec::new());
+        for (datums, key) in datums.iter_mut().zip(keys) {
+            *datums = key::record_handle(key)?;
+        }
+        Lanes::widest().hash_slices(&datums, &mut hashes);
+        Ok(hashes.into_iter().map(u64::cast_signed).collect())
+    }
+
     /// Passes the (key, value) `pairs` to `sink` as one batch. Rows that the scan's filter does not
     /// want are counted without a look at their value.
     pub fn decode(
@@ -55,16 +66,13 @@ impl<'a> RowDecoder<'a> {
         pairs: &[(&'a [u8], &'a [u8])],
         sink: &mut BatchSink<'_>,
     ) -> Result<(), WorkerError> {
-        let mut handles = Vec::with_capacity(pairs.len());
-        for (key, _) in pairs {
-            handles.push(self.handle(key)?);
-        }
+        let mut handles = self.handles(pairs)?;
         let wanted = keep_wanted(self.spec.filter(), pairs, &mut handles);
         let rows = wanted.as_deref().unwrap_or(pairs);
         let table = CellTable::of(rows, self.spec.columns());
 
         let mut decoded = Vec::with_capacity(self.spec.columns().len());
-        for column in self.spec.columns() {
+        for (offset, column) in self.spec.columns().iter().enumerate() {
             let key_position = self.spec.clustered_key().iter().position(|&id| id == column.id);
             decoded.push(if column.is_handle {
                 (integers(&column.sql_type, handles.iter().copied()), Vec::new())
@@ -75,10 +83,16 @@ impl<'a> RowDecoder<'a> {
                         .collect::<Result<Vec<_>, _>>()?;
                 (integers(&column.sql_type, ids.into_iter()), Vec::new())
             } else {
-                ColumnReader { rows, cells: table.column(column.id), column, key_position }.decode()?
+                ColumnReader { cells: table.column(offset), column, key_position }.decode()?
             });
         }
-        let columns: Vec<Column<'_>> = decoded.iter().map(|(values, nulls)| values.column(nulls)).collect();
+        let columns: Vec<Column<'_>> = decoded
+            .iter()
+            .map(|(decoded, nulls)| Column {
+                nulls: (!nulls.is_empty()).then_some(nulls),
+                ..Column::new(decoded.values())
+            })
+            .collect();
         sink(&Batch::new(&handles, &columns).with_skipped((pairs.len() - rows.len()) as u64))
     }
 }
@@ -88,38 +102,15 @@ fn keep_wanted<'a>(filter: RowFilter, pairs: &[Pair<'a>], handles: &mut Vec<i64>
     if filter.wants_all() {
         return None;
     }
-    // Which rows pass is a coin toss, so there is no branch on it.
-    let (mut positions, mut found) = (vec![0; handles.len()], 0);
-    for (position, &handle) in (0u32..).zip(&*handles) {
-        positions[found] = position;
-        found += usize::from(filter.wants(handle));
-    }
-    *handles = positions[..found].iter().map(|&position| handles[position as usize]).collect();
-    let wanted: Vec<Pair<'a>> = positions[..found].iter().map(|&position| pairs[position as usize]).collect();
-    // The rows lie far apart. Touching them all first lets their cache misses overlap.
-    let ends =
-        |(_, value): &Pair<'_>| value.first().zip(value.last()).map_or(0, |(first, last)| first ^ last);
-    std::hint::black_box(wanted.iter().map(ends).fold(0, u8::wrapping_add));
+    let positions = filter.wanted_positions(handles);
+    *handles = positions.iter().map(|&position| handles[position as usize]).collect();
+    let wanted: Vec<Pair<'a>> = positions.iter().map(|&position| pairs[position as usize]).collect();
     Some(wanted)
 }
 
-fn integers<'a>(sql_type: &SqlType, values: impl Iterator<Item = i64>) -> Decoded<'a> {
+fn integers<'a, 'b>(sql_type: &SqlType, values: impl Iterator<Item = i64>) -> Decoded<'a, 'b> {
     match sql_type.storage() {
         Storage::Unsigned => Decoded::Unsigned(values.map(i64::cast_unsigned).collect()),
         _ => Decoded::Signed(values.collect()),
-    }
-}
-
-impl Decoded<'_> {
-    fn column<'b>(&'b self, nulls: &'b [bool]) -> Column<'b> {
-        let column = Column::new(match self {
-            Self::Signed(values) => Values::Signed(values),
-            Self::Unsigned(values) => Values::Unsigned(values),
-            Self::Float(values) => Values::Float(values),
-            Self::Decimal(values) => Values::Decimal(values),
-            Self::Stored(values) => Values::Stored(ByteValues::Slices(values)),
-            Self::Cells(values) => Values::Cells(ByteValues::List(values)),
-        });
-        if nulls.is_empty() { column } else { column.with_nulls(nulls) }
     }
 }

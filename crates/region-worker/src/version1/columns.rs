@@ -87,8 +87,7 @@ impl Columns {
         }
         let rows = batch.handles().len();
         self.rows += rows as u64;
-        self.scratch.weights.clear();
-        self.scratch.weights.extend(batch.handles().iter().map(|&handle| self.weigher.weight(handle)));
+        self.weigher.weigh_all(batch.handles(), &mut self.scratch.weights);
 
         let types = self.requested.specs.iter().map(|spec| &spec.sql_type);
         let columns: Vec<_> = self.requested.values_in(batch).into_iter().zip(types).collect();

@@ -1,19 +1,22 @@
 //! Requests and replies, in both directions. The collectors know none of these formats.
 
 mod columns;
+mod encoded;
 mod frequent;
+mod read_sampling;
 mod request;
-mod sampling_reply;
 mod sampling_request;
 mod version1_reply;
 mod version1_request;
+mod write_sampling;
 
 pub use columns::column_info;
+pub(crate) use encoded::Encoded;
+pub use read_sampling::read_sampling_reply;
 pub(crate) use request::{Task, read_request};
-pub use sampling_reply::read_sampling_reply;
-pub(crate) use sampling_reply::{ReplyForm, write_sampling_reply};
 pub use version1_reply::{read_columns_reply, read_index_reply, read_mixed_reply};
 pub(crate) use version1_reply::{write_columns_reply, write_index_reply};
+pub(crate) use write_sampling::{ReplyForm, write_sampling_reply};
 
 use sketches::{FmSketch, SketchError};
 use stats_proto::{Bytes, Message, tipb};

@@ -3,3 +3,4 @@
 mod full_sampling;
 mod limits;
 mod recorded;
+mod stored_forms;

@@ -129,11 +129,30 @@ impl FmSketch {
 
     /// Adds one occurrence of each hash. Overwrites `hashes`.
     pub fn insert_all(&mut self, hashes: &mut [u64]) {
-        for run in self.passing(hashes).chunks(table::TOUCHED_AHEAD) {
-            self.table().touch(run.iter().copied());
-            for &hash in run {
-                self.insert(hash, 1);
-            }
+        self.insert_passing(self.passing(hashes).iter().map(|&hash| Entry { hash, count: 1 }));
+    }
+
+    /// [`insert`](Self::insert) for each hash and the count at its position.
+    #[doc(hidden)]
+    pub fn insert_counted(&mut self, hashes: &[u64], counts: &[u64]) {
+        let mut entries: Vec<_> =
+            hashes.iter().zip(counts).map(|(&hash, &count)| Entry { hash, count }).collect();
+        let len = compact(&mut entries, |entry| (entry.hash & self.mask == 0) & (entry.count != 0));
+        self.insert_passing(entries[..len].iter().copied());
+    }
+
+    /// Adds entries that pass the mask as it is now.
+    #[inline]
+    fn insert_passing(&mut self, mut entries: impl ExactSizeIterator<Item = Entry>) {
+        let mask = self.mask;
+        while entries.len() > 0 && self.mask == mask {
+            self.table().add_some(&mut entries);
+            self.settle();
+        }
+        if entries.len() > 0 {
+            let (hashes, counts): (Vec<u64>, Vec<u64>) =
+                entries.map(|entry| (entry.hash, entry.count)).unzip();
+            self.insert_counted(&hashes, &counts);
         }
     }
 

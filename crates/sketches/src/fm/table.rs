@@ -1,8 +1,10 @@
 //! Hashes and their counts in a table with linear probing, for a sketch that takes inserts.
 
+use std::hint::select_unpredictable;
+
 const MIN_SLOTS: usize = 16;
-/// The cache lines of this many slots fit the first-level cache.
-pub(super) const TOUCHED_AHEAD: usize = 256;
+/// The most entries that are added together. Their slots fit the first-level cache.
+const RUN: usize = 256;
 
 /// A slot of the table. A count of 0 marks it free, as 0 is a valid hash.
 #[derive(Clone, Copy, Debug, Default)]
@@ -27,9 +29,7 @@ impl Table {
     #[cold]
     pub(super) fn of(entries: impl ExactSizeIterator<Item = (u64, u64)>) -> Self {
         let mut table = Self::with_room(entries.len());
-        for (hash, count) in entries {
-            table.add(hash, count);
-        }
+        table.add_many(entries.map(|(hash, count)| Entry { hash, count }));
         table
     }
 
@@ -65,12 +65,58 @@ impl Table {
         if self.is_crowded(incoming.len()) {
             self.rebuild(&self.held(0), incoming.len());
         }
-        for run in incoming.chunks(TOUCHED_AHEAD) {
-            self.touch(run.iter().map(|entry| entry.hash));
-            for entry in run {
-                self.add(entry.hash, entry.count);
+        self.add_many(incoming.iter().copied());
+    }
+
+    /// Adds some of `entries`, and may leave the table crowded.
+    #[inline]
+    pub(super) fn add_some(&mut self, entries: &mut impl ExactSizeIterator<Item = Entry>) {
+        // A table of a few slots would take them a few at a time.
+        if self.slots.len() < 2 * entries.len().min(2 * RUN) {
+            self.rebuild(&self.held(0), entries.len().min(2 * RUN));
+        }
+        self.add_many(entries.take(self.slots.len() / 4 * 3 - self.len));
+    }
+
+    /// Adds entries that the table has room for, and none of whose counts is 0.
+    ///
+    /// Whether a probe ends is a coin toss, so this has no branch on it. Each pass makes one probe for each
+    /// entry, and keeps those that met another hash for the next pass. Cache misses overlap too.
+    #[inline]
+    fn add_many(&mut self, mut entries: impl ExactSizeIterator<Item = Entry>) {
+        let (shift, last) = (self.shift(), self.slots.len() - 1);
+        let (slots, mut len) = (&mut self.slots[..=last], self.len);
+        let mut probe = |entry: Entry, step: usize| {
+            let slot = &mut slots[((entry.hash >> shift) as usize + step) & last];
+            let fits = (slot.hash ^ entry.hash).min(slot.count) == 0;
+            len += usize::from(slot.count == 0);
+            slot.hash = select_unpredictable(fits, entry.hash, slot.hash);
+            slot.count = slot.count.saturating_add(select_unpredictable(fits, entry.count, 0));
+            fits
+        };
+        let mut run = [Entry::default(); RUN];
+        while entries.len() > 0 {
+            let mut waiting = entries.len().min(RUN);
+            run.iter_mut().zip(&mut entries).for_each(|(place, entry)| *place = entry);
+            let mut step = 0;
+            while waiting > 0 {
+                let mut displaced = [0u64; RUN / 64];
+                for (bits, entries) in displaced.iter_mut().zip(run[..waiting].chunks(64)) {
+                    *bits = entries
+                        .iter()
+                        .fold(0, |bits, &entry| bits >> 1 | u64::from(!probe(entry, step)) << 63);
+                    *bits >>= 64 - entries.len();
+                }
+                (waiting, step) = (0, step + 1);
+                for (first, mut bits) in (0..).step_by(64).zip(displaced) {
+                    while bits != 0 {
+                        run[waiting] = run[first + bits.trailing_zeros() as usize];
+                        (waiting, bits) = (waiting + 1, bits & (bits - 1));
+                    }
+                }
             }
         }
+        self.len = len;
     }
 
     /// Each of `outgoing` must be held with at least its count.
@@ -83,20 +129,16 @@ impl Table {
         self.rebuild(&self.held(0), 0);
     }
 
-    /// Loads the slots of `hashes` into the cache. Here the misses overlap, while in a probe each waits
-    /// behind a mispredicted branch.
-    #[inline]
-    pub(super) fn touch(&self, hashes: impl Iterator<Item = u64>) {
-        std::hint::black_box(hashes.fold(0, |bits, hash| bits | self.slots[self.home(hash)].count));
-    }
-
     /// The entries that pass `mask`, in table order.
     pub(super) fn held(&self, mask: u64) -> Vec<Entry> {
         let mut entries = vec![Entry::default(); self.len + 1];
         let mut len = 0;
-        for entry in &self.slots {
-            entries[len] = *entry;
-            len += usize::from((entry.count != 0) & (entry.hash & mask == 0));
+        // Eight at a time, for the reason that `compact` gives.
+        for &eight in self.slots.as_chunks::<8>().0 {
+            for entry in eight {
+                entries[len] = entry;
+                len += usize::from((entry.count != 0) & (entry.hash & mask == 0));
+            }
         }
         entries.truncate(len);
         entries
@@ -116,25 +158,24 @@ impl Table {
         self.slots.resize(slots_for(entries.len() + room), Entry::default());
         self.slots.shrink_to_fit();
         self.len = 0;
-        for entry in entries {
-            self.add(entry.hash, entry.count);
-        }
+        self.add_many(entries.iter().copied());
     }
 
     pub(super) fn memory(&self) -> usize {
         self.slots.capacity() * size_of::<Entry>()
     }
 
+    /// A hash shifted right by this is the slot where its probing starts.
     #[inline]
-    fn home(&self, hash: u64) -> usize {
-        (hash >> (self.slots.len() as u64 - 1).leading_zeros()) as usize
+    fn shift(&self) -> u32 {
+        (self.slots.len() as u64 - 1).leading_zeros()
     }
 
     /// The slot that holds `hash`, or the free one where it belongs.
     #[inline]
     fn find(&self, hash: u64) -> usize {
         let last = self.slots.len() - 1;
-        let mut place = self.home(hash);
+        let mut place = (hash >> self.shift()) as usize;
         // One branch: whether a hash is new is a coin toss, but a probe mostly ends at once either way.
         while (self.slots[place].hash ^ hash).min(self.slots[place].count) != 0 {
             place = (place + 1) & last;
@@ -162,10 +203,18 @@ pub(super) fn sort_nearly_sorted<T: Copy>(items: &mut [T], key: impl Fn(T) -> u6
 }
 
 /// Moves the items that pass to the front without branching on the test, and counts them.
-#[inline]
+/// It loads eight before it moves any, so that the loads need not wait for the stores.
+#[inline(always)]
 pub(super) fn compact<T: Copy>(items: &mut [T], passes: impl Fn(T) -> bool) -> usize {
-    let mut len = 0;
-    for index in 0..items.len() {
+    let (mut len, mut next) = (0, 0);
+    while let Some(&eight) = items[next..].first_chunk::<8>() {
+        for item in eight {
+            items[len] = item;
+            len += usize::from(passes(item));
+        }
+        next += 8;
+    }
+    for index in next..items.len() {
         let item = items[index];
         items[len] = item;
         len += usize::from(passes(item));

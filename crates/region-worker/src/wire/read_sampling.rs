@@ -1,113 +1,13 @@
-//! A [`Summary`] to and from the reply to `TypeFullSampling`, in TiKV's form or the compact one.
+//! A [`Summary`] from the reply to `TypeFullSampling`, in TiKV's form or the compact one.
 
 use sketches::{ByteList, FmSketch, RowSample, SlotSummary, Summary, WEIGHT_LIMIT, Weigher};
+use stats_proto::Bytes;
 use stats_proto::tipb::{self, AnalyzeColumnsReq, AnalyzeColumnsResp, RowSampleCollector};
-use stats_proto::tistat::{Cells, CompactCollector, Slot};
-use stats_proto::{Bytes, Message};
+use stats_proto::tistat::{Cells, CompactCollector};
 
 use super::sampling_request::empty_slots;
-use super::{decode_reply, expect_count, frequent, malformed, non_negative, read_sketch, write_sketch};
+use super::{decode_reply, expect_count, frequent, malformed, non_negative, read_sketch};
 use crate::WorkerError;
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum ReplyForm {
-    /// Only the fields that TiKV knows.
-    Plain {
-        with_weights: bool,
-    },
-    Compact,
-}
-
-impl ReplyForm {
-    pub(super) fn of(request: &AnalyzeColumnsReq) -> Self {
-        match &request.sampling {
-            Some(extension) if extension.compact => Self::Compact,
-            // TiKV leaves Bernoulli rows without weights, but a root that sent a seed pools by them.
-            extension => Self::Plain { with_weights: extension.is_some() || request.sample_size() > 0 },
-        }
-    }
-}
-
-pub(crate) fn write_sampling_reply(summary: Summary, form: ReplyForm) -> Vec<u8> {
-    let count = Some(summary.rows as i64);
-    let collector = match form {
-        ReplyForm::Plain { with_weights } => {
-            RowSampleCollector { count, ..write_plain(summary, with_weights) }
-        }
-        ReplyForm::Compact => {
-            RowSampleCollector { count, compact: Some(write_compact(summary)), ..Default::default() }
-        }
-    };
-    AnalyzeColumnsResp { row_collector: Some(collector), ..Default::default() }.encode_to_vec()
-}
-
-fn write_plain(Summary { rows, sample, slots, .. }: Summary, with_weights: bool) -> RowSampleCollector {
-    let mut reply = RowSampleCollector::default();
-    for slot in &slots {
-        reply.null_counts.push(slot.scaled(slot.nulls, rows) as i64);
-        reply.total_size.push(slot.scaled(slot.total_size, rows) as i64);
-        reply.fm_sketch.push(write_sketch(&slot.sketch, |_| true));
-    }
-    if let Some(sampled) = slots.iter().find(|slot| (1..WEIGHT_LIMIT).contains(&slot.ndv_cutoff)) {
-        reply.sketch_sample_count = Some(sampled.counted_rows as i64);
-        reply.singleton_sketch =
-            slots.iter().map(|slot| write_sketch(&slot.sketch, |count| count == 1)).collect();
-    }
-
-    let (weights, columns) = sample.into_parts();
-    let row = |&weight| tipb::RowSample {
-        row: Vec::with_capacity(columns.len()),
-        weight: with_weights.then_some(weight as i64),
-    };
-    reply.samples = weights.iter().map(row).collect();
-    for column in columns {
-        let lengths: Vec<usize> = column.iter().map(<[u8]>::len).collect();
-        let mut data = Bytes::from(column.into_data());
-        reply
-            .samples
-            .iter_mut()
-            .zip(lengths)
-            .for_each(|(sampled, length)| sampled.row.push(data.split_to(length)));
-    }
-    reply
-}
-
-fn write_compact(Summary { sample, slots, .. }: Summary) -> CompactCollector {
-    let cells = |column: ByteList| {
-        let lengths = match column.uniform_width() {
-            Some(_) => Vec::new(),
-            None => column.iter().map(|cell| cell.len() as u32).collect(),
-        };
-        Cells { data: column.into_data().into(), lengths }
-    };
-    let slot = |slot: &SlotSummary| {
-        let (min_key, max_key) = slot.extremes.bounds().unwrap_or_default();
-        let entries = slot.sketch.entries();
-        let (mut hashes, mut counts) =
-            (Vec::with_capacity(8 * entries.len()), Vec::with_capacity(entries.len()));
-        for (hash, count) in entries {
-            hashes.extend_from_slice(&hash.to_le_bytes());
-            counts.push(count);
-        }
-        Slot {
-            counted_rows: slot.counted_rows,
-            null_count: slot.nulls,
-            total_size: slot.total_size,
-            mask: slot.sketch.mask(),
-            hashes: hashes.into(),
-            counts,
-            min_key: Bytes::copy_from_slice(min_key),
-            max_key: Bytes::copy_from_slice(max_key),
-            frequent: slot.frequent.as_deref().map(frequent::write),
-        }
-    };
-    let (weights, columns) = sample.into_parts();
-    CompactCollector {
-        weights: weights.iter().flat_map(|weight| weight.to_le_bytes()).collect::<Vec<u8>>().into(),
-        columns: columns.into_iter().map(cells).collect(),
-        slots: slots.iter().map(slot).collect(),
-    }
-}
 
 /// Reads the `data` of the response to a `TypeFullSampling` `request` for the table or partition
 /// `table_id`, and checks that it is consistent and fits the request.

@@ -4,8 +4,17 @@
 //! needs the first word of mostly short inputs, so this module adds forms that load the tail
 //! without a byte loop or take it from a register; the `hashing` benchmark compares them.
 
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+mod batch;
+
+pub use batch::{LONG_PRINT, MAX_PRINTED_LEN, Print, ShortInput};
+
 const C1: u64 = 0x87c3_7b91_1142_53d5;
 const C2: u64 = 0x4cf5_ad43_2745_937f;
+const N1: u64 = 0x52dc_e729;
+const N2: u64 = 0x3849_5ab5;
+const AVALANCHE: [u64; 2] = [0xff51_afd7_ed55_8ccd, 0xc4ce_b9fe_1a85_ec53];
 
 /// Both words of the hash.
 pub fn hash128(bytes: &[u8]) -> (u64, u64) {
@@ -22,14 +31,18 @@ pub fn hash64(bytes: &[u8]) -> u64 {
         Some(last) => u128::from_le_bytes(*last) >> 8 >> (8 * (15 - tail.len())),
         None => load_short(tail),
     };
-    finish(state, tail, bytes.len())
+    finish(state, words(tail), bytes.len() as u64)
 }
 
 /// [`hash64`] of the first `len` little-endian bytes of `register`, whose other bytes must be 0.
 #[doc(hidden)]
 #[inline]
 pub fn hash64_register(register: u128, len: usize) -> u64 {
-    if len == 16 { finish(absorb((0, 0), register), 0, len) } else { finish((0, 0), register, len) }
+    if len == 16 {
+        finish(absorb((0, 0), register), [0; 2], 16)
+    } else {
+        finish((0, 0), words(register), len as u64)
+    }
 }
 
 /// Up to 15 bytes as a little-endian number, by two loads that may overlap.
@@ -50,8 +63,12 @@ pub(crate) fn load_short(bytes: &[u8]) -> u128 {
 }
 
 #[inline]
-fn scramble(block: u128) -> (u64, u64) {
-    let (low, high) = (block as u64, (block >> 64) as u64);
+fn words(block: u128) -> [u64; 2] {
+    [block as u64, (block >> 64) as u64]
+}
+
+#[inline(always)]
+fn scramble([low, high]: [u64; 2]) -> (u64, u64) {
     (
         low.wrapping_mul(C1).rotate_left(31).wrapping_mul(C2),
         high.wrapping_mul(C2).rotate_left(33).wrapping_mul(C1),
@@ -60,17 +77,17 @@ fn scramble(block: u128) -> (u64, u64) {
 
 #[inline]
 fn absorb((h1, h2): (u64, u64), block: u128) -> (u64, u64) {
-    let (k1, k2) = scramble(block);
-    let h1 = (h1 ^ k1).rotate_left(27).wrapping_add(h2).wrapping_mul(5).wrapping_add(0x52dc_e729);
-    let h2 = (h2 ^ k2).rotate_left(31).wrapping_add(h1).wrapping_mul(5).wrapping_add(0x3849_5ab5);
+    let (k1, k2) = scramble(words(block));
+    let h1 = (h1 ^ k1).rotate_left(27).wrapping_add(h2).wrapping_mul(5).wrapping_add(N1);
+    let h2 = (h2 ^ k2).rotate_left(31).wrapping_add(h1).wrapping_mul(5).wrapping_add(N2);
     (h1, h2)
 }
 
 /// Zero scrambles to zero, so a short or empty tail needs no case of its own.
-#[inline]
-fn finish((h1, h2): (u64, u64), tail: u128, len: usize) -> u64 {
+#[inline(always)]
+fn finish((h1, h2): (u64, u64), tail: [u64; 2], len: u64) -> u64 {
     let (k1, k2) = scramble(tail);
-    let (h1, h2) = (h1 ^ k1 ^ len as u64, h2 ^ k2 ^ len as u64);
+    let (h1, h2) = (h1 ^ k1 ^ len, h2 ^ k2 ^ len);
     let h1 = h1.wrapping_add(h2);
     avalanche(h1).wrapping_add(avalanche(h2.wrapping_add(h1)))
 }
@@ -78,8 +95,8 @@ fn finish((h1, h2): (u64, u64), tail: u128, len: usize) -> u64 {
 /// Murmur's finaliser: a bijection in which every input bit affects every output bit.
 #[inline]
 pub(crate) fn avalanche(mut word: u64) -> u64 {
-    word = (word ^ (word >> 33)).wrapping_mul(0xff51_afd7_ed55_8ccd);
-    word = (word ^ (word >> 33)).wrapping_mul(0xc4ce_b9fe_1a85_ec53);
+    word = (word ^ (word >> 33)).wrapping_mul(AVALANCHE[0]);
+    word = (word ^ (word >> 33)).wrapping_mul(AVALANCHE[1]);
     word ^ (word >> 33)
 }
 
