@@ -5,8 +5,10 @@
 //! many statements.
 
 mod counts;
+mod credentials;
 mod groups;
 mod reader;
+mod redaction;
 mod resolve;
 mod resolved;
 mod split;

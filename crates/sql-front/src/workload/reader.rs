@@ -5,7 +5,7 @@ use std::io::{self, BufRead};
 use datum::same_name;
 
 use super::split::{ARGUMENTS, MAX_STATEMENT, Piece, Splitter, Statement};
-use super::{Query, grammar, text};
+use super::{Query, credentials, grammar, redaction, text};
 use crate::cursor::Cursor;
 use crate::error::{Result, SqlError};
 use crate::token::{self, Kind, Token};
@@ -95,7 +95,7 @@ impl<R: BufRead> QueryReader<R> {
 
     /// `None` for `USE`, and for the `SET timestamp` with which a log introduces each statement.
     fn statement(&mut self, statement: &Statement) -> Result<Option<Entry>> {
-        let (line, sql) = (statement.line, statement.text.as_str());
+        let (line, sql) = (statement.line, &*redaction::without_marks(&statement.text));
         let skipped = Ok(Some(Entry::Skipped { line }));
         let word = &sql[..sql.find(|letter: char| !letter.is_ascii_alphabetic()).unwrap_or(sql.len())];
         let starts_with = |words: &str| words.split(' ').any(|known| known.eq_ignore_ascii_case(word));
@@ -229,7 +229,7 @@ fn failure(statement: &Statement, error: &SqlError) -> Entry {
     let line = statement.line;
     let reason = match error {
         // A reason may quote any token.
-        _ if text::is_sensitive(&statement.text) => {
+        _ if credentials::is_suspect(&statement.text) => {
             "cannot be parsed; it may hold a password, so nothing of it is shown".to_owned()
         }
         SqlError::Invalid { place, reason } if place.line > 1 => {

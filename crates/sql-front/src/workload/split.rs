@@ -7,6 +7,8 @@
 use std::collections::VecDeque;
 use std::io::{self, BufRead, Read};
 
+use super::redaction::{CLOSE, OPEN};
+
 /// The longest statement or line that is held in memory, in bytes.
 pub(super) const MAX_STATEMENT: usize = 4 << 20;
 
@@ -37,6 +39,8 @@ enum State {
     Quoted(u8),
     /// After a backslash in quotes.
     Escaped(u8),
+    /// Between the marks that TiDB puts around a constant.
+    Marked,
     LineComment,
     BlockComment,
 }
@@ -122,9 +126,12 @@ impl<R: BufRead> Splitter<R> {
                 && words.any(|word| word == "DB:" || word == "Schema:")
             {
                 // Where there is no database, the next field's label follows at once.
-                let name = words.next().filter(|name| !name.ends_with(':'));
+                let name =
+                    line.strip_prefix("# DB: ").or_else(|| words.next().filter(|name| !name.ends_with(':')));
                 self.ready.push_back(Piece::Database(name.map(str::to_owned)));
             }
+        } else if let Some(name) = logged_database(line).filter(|_| self.is_log) {
+            self.ready.push_back(Piece::Database(Some(name)));
         } else {
             match (words.next(), words.next()) {
                 (Some("Tcp" | "TCP"), Some("port:" | "Port:")) | (Some("Time"), Some("Id"))
@@ -156,7 +163,8 @@ impl<R: BufRead> Splitter<R> {
             // The server runs what is in `/*! */`, so such a comment can start a statement.
             let starts_statement = self.state == State::Code
                 && (rest.starts_with(b"/*!")
-                    || matches!(next, State::Code | State::Quoted(_)) && !rest[0].is_ascii_whitespace());
+                    || matches!(next, State::Code | State::Quoted(_) | State::Marked)
+                        && !rest[0].is_ascii_whitespace());
             if self.text.is_empty() && starts_statement {
                 self.first_line = self.line;
             }
@@ -196,6 +204,13 @@ impl<R: BufRead> Splitter<R> {
     }
 }
 
+/// The name in the `use` line that a server puts before a logged statement. MySQL and TiDB do not quote it.
+fn logged_database(line: &str) -> Option<String> {
+    let name = line.strip_prefix("use ")?.strip_suffix(';').filter(|name| !name.contains(';'))?.trim();
+    let quoted = name.strip_prefix('`').and_then(|name| name.strip_suffix('`'));
+    Some(quoted.map_or_else(|| name.to_owned(), |name| name.replace("``", "`")))
+}
+
 /// The state after the first bytes of `rest`, and how many those are.
 fn step(state: State, rest: &[u8]) -> (State, usize) {
     match (state, rest) {
@@ -205,6 +220,9 @@ fn step(state: State, rest: &[u8]) -> (State, usize) {
         (State::Quoted(quote @ (b'\'' | b'"')), [b'\\', ..]) => (State::Escaped(quote), 1),
         (State::Quoted(quote), [byte, ..]) if *byte == quote => (State::Code, 1),
         (State::Escaped(quote), _) => (State::Quoted(quote), 1),
+        (State::Code, _) if rest.starts_with(OPEN.as_bytes()) => (State::Marked, OPEN.len()),
+        (State::Marked, _) if rest.starts_with("››".as_bytes()) => (State::Marked, 2 * CLOSE.len()),
+        (State::Marked, _) if rest.starts_with(CLOSE.as_bytes()) => (State::Code, CLOSE.len()),
         (State::LineComment, [b'\n', ..]) => (State::Code, 1),
         (State::BlockComment, [b'*', b'/', ..]) => (State::Code, 2),
         _ => (state, 1),

@@ -1,43 +1,18 @@
 //! A parsed statement back to text, with or without its constants.
 
+use super::credentials;
 use super::grammar::Parsed;
 use crate::token::{Kind, Token};
-
-/// Parts of names that suggest that a statement's constants must not be kept.
-const SENSITIVE_PARTS: [&str; 9] = [
-    "passw",
-    "passphrase",
-    "pwd",
-    "secret",
-    "identified",
-    "credential",
-    "authentication",
-    "encrypt",
-    "decrypt",
-];
-/// The same, but too common inside harmless words, such as `passengers`.
-const SENSITIVE_WORDS: [&str; 3] = ["pass", "pw", "token"];
 
 /// What a `-` follows when it is a number's sign.
 const BEFORE_SIGN: &str = "( , = <> < <= > >= AND BETWEEN";
 
-/// Whether `text` has a word that suggests a password.
-pub(super) fn is_sensitive(text: &str) -> bool {
-    let text = text.to_ascii_lowercase();
-    SENSITIVE_PARTS.iter().any(|part| text.contains(part))
-        || text
-            .split(|letter: char| !letter.is_ascii_alphabetic())
-            .any(|word| SENSITIVE_WORDS.contains(&word))
-}
-
 /// The statement with those constants that [`Query::text`](super::Query::text) keeps.
 pub(super) fn sample(tokens: &[Token], parsed: &Parsed<'_>) -> String {
-    let is_sensitive =
-        tokens.iter().any(|token| matches!(token.kind, Kind::Word | Kind::Name) && is_sensitive(&token.text));
-    let mut kept = vec![!parsed.is_write && !is_sensitive; tokens.len()];
-    for span in parsed.condition_spans.iter().filter(|_| !is_sensitive).chain(&parsed.syntax_spans) {
-        kept[span.clone()].fill(true);
-    }
+    let mut kept = vec![!parsed.is_write; tokens.len()];
+    parsed.condition_spans.iter().for_each(|span| kept[span.clone()].fill(true));
+    credentials::spans(tokens).into_iter().for_each(|span| kept[span].fill(false));
+    parsed.syntax_spans.iter().for_each(|span| kept[span.clone()].fill(true));
     let pieces = pieces(tokens, |position| {
         kept[position] && !tokens[position].text.contains(char::REPLACEMENT_CHARACTER)
     });

@@ -161,3 +161,63 @@ fn a_long_line_is_cut_in_the_same_places_wherever_its_chunks_end() {
         assert_eq!(read(script.as_bytes()), ["1 -: SELECT a FROM t", "1 -: SELECT b FROM t"], "{padding}");
     }
 }
+
+#[test]
+fn logged_database_names_need_no_quotes() {
+    for (line, name) in [
+        ("use eu-west.1;", "eu-west.1"),
+        ("use it's 2024;", "it's 2024"),
+        ("use `a``b`;", "a`b"),
+        ("# DB: a b", "a b"),
+    ] {
+        let log = format!("# Time: 2024-06-01T10:00:00Z\n{line}\nSET timestamp=1;\nselect a from t;\n");
+        assert_eq!(read(log.as_bytes()), [format!("4 {name}: select a from t")]);
+    }
+}
+
+#[test]
+fn tidbs_redaction_marks_become_constants_or_placeholders() {
+    for (logged, expected) in [
+        ("select * from `t` where `a` = ‹7› limit ‹10›", "select * from `t` where `a` = 7 limit 10"),
+        (
+            "select * from t where s in ( ‹it's; #1› , ‹007› , ‹null› )",
+            "select * from t where s in ('it''s; #1', '007', null)",
+        ),
+        (
+            "select * from t where s = (_charset) ‹a‹‹b››› and u = '‹...'",
+            "select * from t where s = 'a‹b›' and u = '‹...'",
+        ),
+        (
+            "select * from t where a in ( ... ) and b = ? limit ...",
+            "select * from t where a in (?) and b = ? limit ?",
+        ),
+        (
+            "select * from t where a = ? and s = ? [arguments: (‹1›, ‹\"x\"›)]",
+            "select * from t where a = 1 and s = \"x\"",
+        ),
+        ("‹select * from t where a = 1›", "select * from t where a = 1"),
+    ] {
+        let log = format!("# Time: 2024-06-01T10:00:00Z\n{logged};\nselect b from u;\n");
+        assert_eq!(read(log.as_bytes()), [format!("2 -: {expected}"), "3 -: select b from u".to_owned()]);
+    }
+}
+
+#[test]
+fn only_the_constants_of_credentials_are_hidden() {
+    for statement in [
+        "SELECT * FROM token_transfers WHERE block > 5 AND token_id = 7",
+        "SELECT password FROM secret.password_resets WHERE password_changed_at > '2024-01-01'",
+        "SELECT * FROM token WHERE token.symbol = 'ETH' AND secretary = 'Al' AND is_encrypted = 1",
+        "SELECT * FROM u WHERE name = 'al' AND passwordHash = SHA2('hunter2', 'hunter2') AND a = 1",
+        "SELECT * FROM u WHERE (a = 1 OR 'hunter2' = LOWER(u.api_key)) AND b = 2",
+        "SELECT * FROM u WHERE (name, pw) IN (('hunter2', 'hunter2')) AND b = 2",
+        "SELECT * FROM api_tokens WHERE owner = 3 AND value = 'hunter2'",
+        "SELECT * FROM u WHERE a = 1 AND AES_DECRYPT(card, 'hunter2') IS NULL",
+        "SELECT * FROM u WHERE 'hunter2' = (SELECT reset_token FROM v)",
+        "SELECT * FROM (SELECT password AS p FROM u) x WHERE p = 'hunter2'",
+        "SELECT * FROM u WHERE password BETWEEN 'hunter2' AND 'hunter2'",
+        "UPDATE u SET password = 'hunter2' WHERE id = 5",
+    ] {
+        assert_eq!(read(statement.as_bytes()), [format!("1 -: {}", statement.replace("'hunter2'", "?"))]);
+    }
+}

@@ -1,0 +1,114 @@
+//! Finds the constants of a statement that may be passwords or other credentials.
+
+use std::ops::Range;
+
+use crate::token::{Kind, Token};
+
+/// What the name of a credential ends in. These are unmistakable even without a break before them.
+const ENDINGS: [&str; 9] =
+    ["password", "passwd", "passphrase", "passcode", "pwd", "secret", "credential", "credentials", "apikey"];
+/// The same, but only as whole words.
+const LAST_WORDS: [&str; 9] = [
+    "pass",
+    "pw",
+    "token",
+    "api key",
+    "access key",
+    "secret key",
+    "private key",
+    "auth key",
+    "authentication",
+];
+/// Words after such an ending that only give its form, as in `password_hash`.
+const FORMS: &str = "hash hashed digest salt string value text plain raw clear md sha bcrypt crypt enc encrypted \
+    old new confirm confirmation";
+/// The words that end a condition.
+const BOUNDARIES: &str = "AND OR XOR && || WHERE ON HAVING SELECT FROM JOIN SET GROUP ORDER LIMIT UNION ;";
+
+/// Whether a statement that cannot be parsed might hold a credential. Nothing is lost by suspecting too much here.
+pub(super) fn is_suspect(text: &str) -> bool {
+    let lower = text.to_ascii_lowercase();
+    let parts = ["passw", "identified", "authentication", "encrypt", "decrypt"];
+    parts.iter().chain(&ENDINGS).any(|part| lower.contains(part))
+        || text.split(|letter: char| !letter.is_alphanumeric() && letter != '_').any(names_credential)
+}
+
+/// The spans of tokens whose constants are not to be kept: each condition that has a credential in it.
+pub(super) fn spans(tokens: &[Token]) -> Vec<Range<usize>> {
+    let is_name = |at: &usize| matches!(tokens[*at].kind, Kind::Word | Kind::Name);
+    let (tables, others): (Vec<_>, Vec<_>) =
+        (0..tokens.len()).filter(is_name).partition(|&at| is_table(tokens, at));
+    // In a table such as `api_tokens`, a column such as `value` holds the credential.
+    let in_vault = tables.iter().any(|&at| names_credential(tokens[at].text.trim_end_matches(['s', 'S'])));
+    let is_credential = |&at: &usize| {
+        let name = tokens[at].text.to_ascii_lowercase();
+        let is_call = tokens.get(at + 1).is_some_and(|next| next.is("("));
+        names_credential(&tokens[at].text)
+            || is_call && (name.contains("crypt") || name == "encode" || name == "decode")
+            || in_vault && (name == "key" || is_form(&name))
+    };
+    others.into_iter().filter(is_credential).map(|at| condition_around(tokens, at)).collect()
+}
+
+fn is_table(tokens: &[Token], mut at: usize) -> bool {
+    if tokens.get(at + 1).is_some_and(|next| next.is(".")) {
+        return true;
+    } else if at >= 2 && tokens[at - 1].is(".") {
+        at -= 2;
+    }
+    // The FROM of TRIM or SUBSTRING is followed by a column and a parenthesis.
+    at > 0
+        && tokens[at - 1].is_any("FROM JOIN UPDATE INTO")
+        && !tokens.get(at + 1).is_some_and(|next| next.is(")"))
+}
+
+fn is_form(word: &str) -> bool {
+    FORMS.split(' ').any(|form| form == word)
+}
+
+/// A name means what its last word does: `reset_token` is a credential, and `token_id` is not.
+fn names_credential(name: &str) -> bool {
+    let mut spaced = String::new();
+    for (before, letter) in std::iter::once(' ').chain(name.chars()).zip(name.chars()) {
+        if before.is_lowercase() && letter.is_uppercase() {
+            spaced.push(' ');
+        }
+        spaced.push(if letter.is_alphabetic() { letter.to_ascii_lowercase() } else { ' ' });
+    }
+    let mut words: Vec<&str> = spaced.split_whitespace().collect();
+    while words.pop_if(|word| is_form(word)).is_some() {}
+    let (joined, spaced) = (words.concat(), format!(" {}", words.join(" ")));
+    let joined = FORMS.split(' ').find_map(|form| joined.strip_suffix(form)).unwrap_or(&joined);
+    ENDINGS.iter().any(|ending| joined.ends_with(ending))
+        || LAST_WORDS.iter().any(|last| spaced.ends_with(&format!(" {last}")))
+}
+
+/// The condition that holds the token at `at`. It is all of the statement if the token's value can travel on, out
+/// of a subquery or under an alias.
+fn condition_around(tokens: &[Token], at: usize) -> Range<usize> {
+    let mut span = at..at + 1;
+    loop {
+        span.start -= reach(tokens[..span.start].iter().rev(), ")", "(");
+        span.end += reach(tokens[span.end..].iter(), "(", ")");
+        let (before, after) = (span.start.checked_sub(1).map(|at| &tokens[at]), tokens.get(span.end));
+        let has = |words: &str| tokens[span.clone()].iter().any(|token| token.is_any(words));
+        if before.is_some_and(|token| token.is("SELECT")) && (span.start > 1 || has("AS"))
+            || has("BETWEEN CASE WHEN THEN")
+        {
+            return 0..tokens.len();
+        } else if !(before.is_some_and(|token| token.is("(")) && after.is_some_and(|token| token.is(")"))) {
+            return span;
+        }
+        span = span.start - 1..span.end + 1;
+    }
+}
+
+/// How many of `tokens` come before a boundary or the end of their parentheses.
+fn reach<'a>(tokens: impl Iterator<Item = &'a Token>, open: &str, close: &str) -> usize {
+    let mut depth = 0;
+    let inside = tokens.take_while(|token| {
+        depth += i32::from(token.is(open)) - i32::from(token.is(close));
+        depth > 0 || depth == 0 && !token.is_any(BOUNDARIES)
+    });
+    inside.count()
+}
