@@ -42,7 +42,7 @@ pub use eval::{BoundExpr, GeneratedColumns, LikePattern, Row};
 pub use expr::{ArithmeticOp, CompareOp, Expr, Function, IntervalUnit, IsTest};
 pub use json::{Json, JsonArray, JsonObject, JsonRef, JsonScalar};
 pub use overlong::{MAX_SAMPLED_LEN, OVERLONG_CELL, is_overlong};
-pub use partition::{PartitionKey, PartitionScheme, Partitioning, RangeBound, Router};
+pub use partition::{PartitionExpr, PartitionKey, PartitionScheme, Partitioning, RangeBound, Router};
 pub use schema::{Column, Handle, Index, IndexPart, TableIds, TableSchema, same_name};
 pub use sql_type::{IntWidth, SqlType, Storage, StringKind, WireType};
 pub use time::Time;

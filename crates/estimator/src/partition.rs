@@ -51,7 +51,12 @@ impl Partitions {
     pub(crate) fn new(schema: &TableSchema, stats: Box<dyn PartitionStats>) -> Option<Self> {
         let names = schema.partitioning().map_or_else(|| stats.names(), |listed| listed.names().to_vec());
         let loaded = names.iter().map(|_| OnceLock::new()).collect();
-        (!names.is_empty()).then(|| Self { stats, names, router: Router::new(schema).ok(), loaded })
+        // Rows that came divided by KEY may follow MySQL's hash, and ranges say nothing about an expression.
+        let key = schema.partitioning().and_then(|partitioning| partitioning.key());
+        let router = key
+            .filter(|key| !matches!(key, PartitionKey::Expression(_)))
+            .and_then(|_| Router::new(schema).ok());
+        (!names.is_empty()).then(|| Self { stats, names, router, loaded })
     }
 
     /// The partitions in which `plan` can be other than false, or `None` if it rules none out.

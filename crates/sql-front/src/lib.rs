@@ -49,6 +49,21 @@ pub fn parse_table(sql: &str, name: &str) -> Result<TableSchema> {
     table::build(script::select(&script::find_tables(Cursor::new(&tokens))?, name)?)
 }
 
+/// Like [`parse_tables`], but a type, collation, default, generated column, index or partitioning that is not
+/// supported is left out, and named in the table's [`warnings`](TableSchema::warnings).
+///
+/// A table that MySQL or MariaDB printed gets their default collation for a character set, where we have it.
+pub fn parse_tables_leniently(sql: &str) -> Result<Vec<TableSchema>> {
+    let tokens = token::tokenize(sql)?;
+    script::find_tables(Cursor::new(&tokens))?.iter().map(table::build_leniently).collect()
+}
+
+/// Like [`parse_table`], with the leniency of [`parse_tables_leniently`].
+pub fn parse_table_leniently(sql: &str, name: &str) -> Result<TableSchema> {
+    let tokens = token::tokenize(sql)?;
+    table::build_leniently(script::select(&script::find_tables(Cursor::new(&tokens))?, name)?)
+}
+
 /// The names of the tables that `sql` creates, in order, whether or not they are supported.
 pub fn table_names(sql: &str) -> Result<Vec<String>> {
     let tokens = token::tokenize(sql)?;

@@ -16,6 +16,8 @@ pub(crate) struct TextOptions<'a> {
     collation: Option<&'a Token>,
     /// The `BINARY` attribute: the `_bin` collation of whichever character set applies.
     pub binary: bool,
+    /// Whether a character set alone means MySQL's default collation rather than TiDB's.
+    pub follows_mysql: bool,
 }
 
 impl<'a> TextOptions<'a> {
@@ -34,7 +36,7 @@ impl<'a> TextOptions<'a> {
     /// These options, or those of the enclosing table or database if there are none.
     pub(crate) fn or(self, outer: Self) -> Self {
         if self.charset.is_some() || self.collation.is_some() {
-            self
+            Self { follows_mysql: outer.follows_mysql, ..self }
         } else {
             Self { binary: self.binary, ..outer }
         }
@@ -48,7 +50,13 @@ impl<'a> TextOptions<'a> {
             (None, Some(name)) => (name, name.text.as_str()),
             (None, None) => return Ok(Collation::Utf8mb4Bin),
         };
-        if charset.eq_ignore_ascii_case("binary") {
+        // MySQL 8 always prints its own default for utf8mb4, so this is that of older releases and of MariaDB.
+        if self.follows_mysql
+            && self.lacks_collation()
+            && let Ok(default) = Collation::from_name(&format!("{charset}_general_ci"))
+        {
+            return Ok(default);
+        } else if charset.eq_ignore_ascii_case("binary") {
             return Ok(Collation::Binary);
         }
         let is_chinese = ["gbk", "gb18030"].iter().any(|name| charset.eq_ignore_ascii_case(name));
@@ -57,6 +65,15 @@ impl<'a> TextOptions<'a> {
             if is_chinese && !self.binary { "chinese_ci" } else { "bin" }
         ))
         .map_err(|_| token.error(format!("the character set {charset:?} is not supported")))
+    }
+
+    pub(crate) fn has_charset(self) -> bool {
+        self.charset.is_some()
+    }
+
+    /// Whether the collation is a default, which depends on the server.
+    pub(crate) fn lacks_collation(self) -> bool {
+        self.collation.is_none() && !self.binary
     }
 
     pub(crate) fn of_charset(charset: &'a Token) -> Self {

@@ -21,10 +21,13 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// The layout for `items`. It leaves out the hidden columns behind expression indexes.
+    /// The layout for `items`. It omits the hidden columns behind expression indexes, and columns that are left out.
     pub fn new(schema: Arc<TableSchema>, items: impl IntoIterator<Item = Item>) -> Self {
         let is_served = |item: &Item| match *item {
-            Item::Column(offset) => schema.columns().get(offset).is_some_and(|column| !column.is_hidden()),
+            Item::Column(offset) => schema
+                .columns()
+                .get(offset)
+                .is_some_and(|column| !column.is_hidden() && column.why_left_out().is_none()),
             Item::Index(offset) => offset < schema.indexes().len(),
         };
         let mut items: Vec<Item> = items.into_iter().filter(is_served).collect();

@@ -34,6 +34,9 @@ impl Binder<'_> {
                     .columns
                     .get(*offset)
                     .ok_or_else(|| fault(format!("there is no column at offset {offset}")))?;
+                if let Some(reason) = column.why_left_out() {
+                    return Err(fault(format!("column {:?} is left out: {reason}", column.name())));
+                }
                 let sql_type = if column.is_array() { SqlType::Json } else { column.sql_type().clone() };
                 Node::new(Op::Column(*offset), sql_type).with_strength(Strength::Column)
             }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::bind::{self, take, text_type};
 use super::convert::{Domain, scale};
 use super::node::{Node, Op};
-use super::{date_text, json, number, temporal, text};
+use super::{calendar, date_text, json, number, temporal, text};
 use crate::{Collation, CompareOp, Function, Result, SqlType, Value};
 
 /// The functions that are typed and evaluated alike.
@@ -30,7 +30,9 @@ fn family(function: Function) -> Family {
         | Strcmp | Ascii | Hex => Family::Text,
         Date | Year | Quarter | Month | Day | DayOfWeek | Weekday | DayOfYear | Hour | Minute | Second
         | Microsecond | ToDays | ToSeconds | LastDay | DateDiff | UnixTimestamp | FromUnixTime
-        | DateFormat => Family::Temporal,
+        | DateFormat | TimeToSec | Week | YearWeek | YearMonth | DayHour | DayMinute | DaySecond
+        | DayMicrosecond | HourMinute | HourSecond | HourMicrosecond | MinuteSecond | MinuteMicrosecond
+        | SecondMicrosecond => Family::Temporal,
         JsonExtract | JsonUnquote | JsonValue | JsonLength | JsonContains | JsonOverlaps | MemberOf => {
             Family::Json
         }
@@ -144,8 +146,13 @@ fn bind_temporal(function: Function, args: Vec<Node>) -> Result<Node> {
     if let (DateFormat, Some(Value::Bytes(pattern))) = (function, args.get(1).and_then(Node::constant)) {
         date_text::check_format(pattern)?;
     }
+    let is_time = args[0].domain() == Domain::Time;
     let args = convert_args(args, |position| match (function, position) {
-        (Hour | Minute | Second | Microsecond, _) => Domain::Time,
+        (Hour | Minute | Second | Microsecond | TimeToSec, _) => Domain::Time,
+        _ if calendar::clock_fields(function).is_some_and(|fields| is_time || *fields.start() > 0) => {
+            Domain::Time
+        }
+        (Week | YearWeek, 1) => Domain::Integer,
         (FromUnixTime, _) => Domain::Decimal,
         (DateFormat, 1) => Domain::Text(Collation::Utf8mb4Bin),
         _ => Domain::DateTime,

@@ -5,6 +5,7 @@
 //! in which every operand already has the kind of value that its operator needs.
 
 mod bind;
+mod calendar;
 mod call;
 mod cast;
 mod convert;

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use super::convert::{Domain, bytes, scale};
-use super::date_text;
 use super::node::{Node, Op};
+use super::{calendar, date_text};
 use crate::{DateTime, Decimal, Function, IntervalUnit, Result, SqlType, Time, Value};
 
 /// In microseconds, the unit of all spans here.
@@ -94,7 +94,7 @@ pub(super) fn add(start: &Value, amount: &Value, unit: IntervalUnit, subtract: b
 pub(super) fn evaluate(function: Function, args: &[Cow<'_, Value>], result: &SqlType) -> Option<Value> {
     let date = match *args[0] {
         Value::DateTime(date) => date,
-        Value::Time(span) => return Some(Value::Int(clock_field(function, time_micros(span).abs()))),
+        Value::Time(span) => return Some(Value::Int(clock_field(function, time_micros(span)))),
         _ => {
             return DateTime::from_unix_micros(seconds_to_micros(&args[0]).filter(|&micros| micros >= 0)?)
                 .ok()
@@ -102,11 +102,25 @@ pub(super) fn evaluate(function: Function, args: &[Cow<'_, Value>], result: &Sql
         }
     };
     let [year, month, day, ..] = parts(date);
+    if let Some(fields) = calendar::clock_fields(function) {
+        return Some(Value::Int(calendar::extract(fields, day, date.micros_of_day())));
+    }
+    let week_mode = || match args.get(1).map(|arg| &**arg) {
+        Some(&Value::Int(mode)) => mode,
+        Some(&Value::UInt(mode)) => mode as i64,
+        _ => 0,
+    };
     Some(Value::Int(match (function, args.get(1).map(|arg| &**arg)) {
         (Function::Year, _) => year.into(),
         (Function::Quarter, _) => month.div_ceil(3).into(),
         (Function::Month, _) => month.into(),
         (Function::Day, _) => day.into(),
+        (Function::YearMonth, _) => (year * 100 + month).into(),
+        (Function::Week, _) => calendar::week(date, week_mode())?.1,
+        (Function::YearWeek, _) => {
+            let (year, week) = calendar::week(date, week_mode() | calendar::WEEKS_SPAN_YEARS)?;
+            i64::from(year) * 100 + week
+        }
         (Function::DayOfWeek, _) => weekday(date)? + 1,
         (Function::Weekday, _) => (weekday(date)? + 6) % 7,
         (Function::DayOfYear, _) => day_of_year(date)?,
@@ -128,8 +142,13 @@ pub(super) fn evaluate(function: Function, args: &[Cow<'_, Value>], result: &Sql
     }))
 }
 
-fn clock_field(function: Function, micros: i64) -> i64 {
+fn clock_field(function: Function, span: i64) -> i64 {
+    if let Some(fields) = calendar::clock_fields(function) {
+        return calendar::extract(fields, 0, span);
+    }
+    let micros = span.abs();
     match function {
+        Function::TimeToSec => span / SECOND,
         Function::Hour => micros / SECOND / 3600,
         Function::Minute => micros / SECOND / 60 % 60,
         Function::Second => micros / SECOND % 60,

@@ -21,6 +21,9 @@ impl Partitioning {
             ));
         }
         check_distinct("partition", self.names.iter().map(String::as_str))?;
+        if let PartitionScheme::Key { columns: offsets } = &self.scheme {
+            KeyCoder::new(&PartitionKey::Columns(offsets.clone()), columns)?;
+        }
         let Some(key) = self.key() else { return Ok(self) };
         let coder = KeyCoder::new(key, columns)?;
         let names = &self.names;
@@ -56,7 +59,9 @@ impl Partitioning {
             PartitionScheme::Hash { key: PartitionKey::Columns(_) } => {
                 return refuse("HASH partitioning takes one integer, not a list of columns");
             }
-            PartitionScheme::Hash { .. } | PartitionScheme::Unroutable { .. } => {}
+            PartitionScheme::Hash { .. }
+            | PartitionScheme::Key { .. }
+            | PartitionScheme::Unroutable { .. } => {}
         }
         Ok(self)
     }
@@ -74,10 +79,21 @@ impl KeyCoder {
         if key.columns().is_empty() {
             return refuse("the partitioning names no column");
         }
+        if let PartitionKey::Expression(key) = key {
+            let sql_type = match key.expression.bind_to(columns)?.sql_type() {
+                SqlType::Int { unsigned: true, .. } => SqlType::BIGINT_UNSIGNED,
+                SqlType::Int { .. } | SqlType::Decimal { scale: 0, .. } => SqlType::BIGINT,
+                other => return refuse(format!("the partitioning expression gives {other}, not an integer")),
+            };
+            return Ok(Self { types: vec![sql_type] });
+        }
         let member_type = |&offset: &usize| {
             let Some(column) = columns.get(offset).filter(|column| !column.is_hidden()) else {
                 return refuse(format!("there is no column at offset {offset} to partition on"));
             };
+            if column.why_left_out().is_some() {
+                return refuse(format!("it needs column {:?}, which is left out", column.name()));
+            }
             use SqlType::{Bit, Date, DateTime, Int, Timestamp, Year};
             match (key, column.sql_type()) {
                 // Bounds may lie outside the range of a narrow integer column.

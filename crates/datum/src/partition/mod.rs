@@ -1,13 +1,14 @@
 //! How a table is divided into partitions, as `PARTITION BY` declares it.
 
 mod check;
+mod key_hash;
 mod router;
 mod sql;
 
 pub use router::Router;
 
 use crate::schema::same_name;
-use crate::{Function, Value};
+use crate::{Expr, Function, Value};
 
 /// A table's partitions: their names, and the rule that assigns rows to them.
 ///
@@ -55,6 +56,12 @@ pub enum PartitionScheme {
         /// What is divided.
         key: PartitionKey,
     },
+    /// A row goes where TiDB's `KEY` puts it: to the CRC-32 of its values, modulo the number of partitions.
+    /// MySQL and MariaDB use another hash.
+    Key {
+        /// The offsets of the columns that are hashed.
+        columns: Vec<usize>,
+    },
     /// A rule that is not implemented. Rows that arrive already partitioned need none.
     Unroutable {
         /// What to call it in a refusal, such as `LINEAR HASH`.
@@ -76,7 +83,19 @@ pub enum PartitionKey {
     ToDays(usize),
     /// The tuple of `RANGE COLUMNS` or `LIST COLUMNS`, under the columns' collations.
     Columns(Vec<usize>),
+    /// Any other expression that gives an integer. See [`PartitionKey::expression`].
+    Expression(PartitionExpr),
 }
+
+/// An expression that rows are partitioned on.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PartitionExpr {
+    expression: Box<Expr>,
+    columns: Vec<usize>,
+}
+
+// Only a NaN would differ from itself, and SQL has no such constant.
+impl Eq for PartitionExpr {}
 
 /// One member of a `VALUES LESS THAN` bound.
 #[derive(Clone, Debug, PartialEq)]
@@ -88,23 +107,38 @@ pub enum RangeBound {
 }
 
 impl PartitionKey {
+    /// The key that is the value of `expression`, in its most specific variant.
+    pub fn expression(expression: Expr) -> Self {
+        match &expression {
+            Expr::Column(offset) => return Self::Column(*offset),
+            Expr::Call { function, args } => match (function, &args[..]) {
+                (Function::Year, [Expr::Column(offset)]) => return Self::Year(*offset),
+                (Function::Month, [Expr::Column(offset)]) => return Self::Month(*offset),
+                (Function::ToDays, [Expr::Column(offset)]) => return Self::ToDays(*offset),
+                _ => {}
+            },
+            _ => {}
+        }
+        Self::Expression(PartitionExpr { columns: expression.columns(), expression: expression.into() })
+    }
+
     /// The offsets of the columns that it reads.
     pub fn columns(&self) -> &[usize] {
         match self {
             Self::Column(offset) | Self::Year(offset) | Self::Month(offset) | Self::ToDays(offset) => {
                 std::slice::from_ref(offset)
             }
-            Self::Columns(offsets) => offsets,
+            Self::Columns(columns) | Self::Expression(PartitionExpr { columns, .. }) => columns,
         }
     }
 
-    /// The function that is applied to the column, if any.
+    /// The function that is applied to the column. An [`Expression`](Self::Expression) has none of its own.
     pub fn function(&self) -> Option<Function> {
         match self {
             Self::Year(_) => Some(Function::Year),
             Self::Month(_) => Some(Function::Month),
             Self::ToDays(_) => Some(Function::ToDays),
-            Self::Column(_) | Self::Columns(_) => None,
+            Self::Column(_) | Self::Columns(_) | Self::Expression(_) => None,
         }
     }
 }
@@ -137,7 +171,12 @@ impl Partitioning {
         Self { names: names.into_iter().map(Into::into).collect(), scheme: PartitionScheme::Hash { key } }
     }
 
-    /// Partitions that are known only by name. `form` says what divides them, as in `KEY`.
+    /// `KEY` of the columns at these offsets, over the named partitions.
+    pub fn by_key(columns: Vec<usize>, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { names: names.into_iter().map(Into::into).collect(), scheme: PartitionScheme::Key { columns } }
+    }
+
+    /// Partitions that are known only by name. `form` says what divides them, as in `LINEAR KEY`.
     pub fn unroutable(form: impl Into<String>, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         let names = names.into_iter().map(Into::into).collect();
         Self { names, scheme: PartitionScheme::Unroutable { form: form.into() } }
@@ -158,13 +197,21 @@ impl Partitioning {
         &self.scheme
     }
 
-    /// What rows are partitioned on, unless the form is unroutable.
+    /// What rows are partitioned on, unless the form is unroutable or `KEY`, whose hash depends on the server.
     pub fn key(&self) -> Option<&PartitionKey> {
         match &self.scheme {
             PartitionScheme::Range { key, .. }
             | PartitionScheme::List { key, .. }
             | PartitionScheme::Hash { key } => Some(key),
-            PartitionScheme::Unroutable { .. } => None,
+            PartitionScheme::Key { .. } | PartitionScheme::Unroutable { .. } => None,
+        }
+    }
+
+    /// The offsets of the columns that routing reads.
+    pub(crate) fn columns(&self) -> &[usize] {
+        match &self.scheme {
+            PartitionScheme::Key { columns } => columns,
+            _ => self.key().map_or(&[], PartitionKey::columns),
         }
     }
 }

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use super::check::KeyCoder;
-use super::{PartitionKey, PartitionScheme};
-use crate::{DatumError, Result, Row, TableSchema, Value};
+use super::{PartitionKey, PartitionScheme, key_hash};
+use crate::{BoundExpr, DatumError, Result, Row, SqlType, TableSchema, Value};
 
 /// Assigns rows to a table's partitions, in time at most logarithmic in their number.
 ///
@@ -20,6 +20,8 @@ use crate::{DatumError, Result, Row, TableSchema, Value};
 #[derive(Clone, Debug)]
 pub struct Router {
     key: PartitionKey,
+    /// Set if the key is an expression.
+    expression: Option<BoundExpr>,
     coder: KeyCoder,
     lookup: Lookup,
     /// The key as SQL, for messages.
@@ -31,6 +33,7 @@ enum Lookup {
     Range { bounds: Vec<Vec<u8>> },
     List { owners: HashMap<Vec<u8>, usize>, default: Option<usize> },
     Hash { count: u64 },
+    Key { count: u64, types: Vec<SqlType> },
 }
 
 impl Router {
@@ -41,14 +44,15 @@ impl Router {
         let key = match partitioning.scheme() {
             PartitionScheme::Range { key, .. }
             | PartitionScheme::List { key, .. }
-            | PartitionScheme::Hash { key } => key,
+            | PartitionScheme::Hash { key } => key.clone(),
+            PartitionScheme::Key { columns } => PartitionKey::Columns(columns.clone()),
             PartitionScheme::Unroutable { form } => {
                 return Err(refusal(&format!(
                     "is partitioned by {form:?}, by which rows cannot be routed; supply them already divided into partitions"
                 )));
             }
         };
-        let coder = KeyCoder::new(key, schema.columns())?;
+        let (coder, count) = (KeyCoder::new(&key, schema.columns())?, partitioning.names().len() as u64);
         let lookup = match partitioning.scheme() {
             PartitionScheme::Range { bounds, .. } => Lookup::Range {
                 bounds: bounds.iter().map(|bound| coder.encode_bound(bound)).collect::<Result<_>>()?,
@@ -62,20 +66,17 @@ impl Router {
                     listed.map(|(key, offset)| Ok((coder.encode(key)?, offset))).collect::<Result<_>>()?;
                 Lookup::List { owners, default: *default }
             }
-            _ => Lookup::Hash { count: partitioning.names().len() as u64 },
-        };
-        let names: Vec<_> = key
-            .columns()
-            .iter()
-            .map(|&offset| schema.columns()[offset].name().escape_debug().to_string())
-            .collect();
-        let label = match (key.function(), &names[..]) {
-            (None, [name]) => name.clone(),
-            (function, _) => {
-                format!("{}({})", function.map_or("", |function| function.name()), names.join(", "))
+            PartitionScheme::Key { columns } => {
+                let types = columns.iter().map(|&offset| schema.columns()[offset].sql_type().clone());
+                Lookup::Key { count, types: types.collect() }
             }
+            _ => Lookup::Hash { count },
         };
-        Ok(Self { key: key.clone(), coder, lookup, label })
+        let expression = match &key {
+            PartitionKey::Expression(key) => Some(key.expression.bind(schema)?),
+            _ => None,
+        };
+        Ok(Self { label: key.label(schema), key, expression, coder, lookup })
     }
 
     /// The offsets of the columns that routing reads, in key order.
@@ -90,11 +91,16 @@ impl Router {
 
     /// [`route`](Self::route) with a buffer that is kept between rows, so that nothing is allocated.
     pub fn route_with(&self, row: &(impl Row + ?Sized), scratch: &mut Vec<u8>) -> Result<usize> {
-        let member = |offset: usize| Ok::<_, DatumError>(self.key.apply_to(row.value(offset)?));
+        let member = |position: usize| match &self.expression {
+            Some(expression) => self.coder.types()[0].coerce(&expression.evaluate(row)?).map(Cow::Owned),
+            None => Ok(self.key.apply_to(row.value(self.columns()[position])?)),
+        };
+        let positions = 0..self.coder.types().len();
         let mut encode = || {
             scratch.clear();
-            let mut offsets = self.columns().iter().enumerate();
-            offsets.try_for_each(|(position, &offset)| self.coder.write(position, &*member(offset)?, scratch))
+            positions
+                .clone()
+                .try_for_each(|position| self.coder.write(position, &*member(position)?, scratch))
         };
         let found = match &self.lookup {
             Lookup::Range { bounds } => {
@@ -105,31 +111,51 @@ impl Router {
                 encode()?;
                 owners.get(scratch).copied().or(*default)
             }
-            Lookup::Hash { count } => match *member(self.columns()[0])? {
+            Lookup::Hash { count } => match *member(0)? {
                 Value::Null => Some(0),
                 Value::Int(number) => Some((number.unsigned_abs() % count) as usize),
                 // MySQL reads the bits of an unsigned key as a signed number.
                 Value::UInt(number) => Some(((number as i64).unsigned_abs() % count) as usize),
                 _ => None,
             },
+            Lookup::Key { count, types } => {
+                scratch.clear();
+                for (position, sql_type) in types.iter().enumerate() {
+                    key_hash::write_input(sql_type, &*member(position)?, scratch);
+                }
+                Some((u64::from(crc32fast::hash(scratch)) % count) as usize)
+            }
         };
         if let Some(offset) = found {
             return Ok(offset);
         }
-        let key = self
-            .columns()
-            .iter()
-            .map(|&offset| member(offset).map(Cow::into_owned))
-            .collect::<Result<Vec<_>>>()?;
+        let key =
+            positions.map(|position| member(position).map(Cow::into_owned)).collect::<Result<Vec<_>>>()?;
         Err(DatumError::NoPartition { key: self.label.clone(), value: self.coder.describe(&key) })
     }
 }
 
 impl PartitionKey {
+    /// The key as SQL that is safe to print.
+    fn label(&self, schema: &TableSchema) -> String {
+        let name = |&offset: &usize| schema.columns()[offset].name().escape_debug().to_string();
+        let names: Vec<_> = self.columns().iter().map(name).collect();
+        match (self, self.function(), &names[..]) {
+            (Self::Expression(key), ..) => {
+                key.expression.display(schema).to_string().escape_debug().to_string()
+            }
+            (_, None, [name]) => name.clone(),
+            (_, function, _) => {
+                format!("{}({})", function.map_or("", |function| function.name()), names.join(", "))
+            }
+        }
+    }
+
     /// What bounds and lists are compared with, for a value of one of the key's columns.
     ///
     /// `TO_DAYS` of a date with a zero month or day is NULL. `YEAR` and otherwise `TO_DAYS` never
-    /// decrease as the date grows, so a range of dates maps to a range of keys.
+    /// decrease as the date grows, so a range of dates maps to a range of keys. An
+    /// [`Expression`](Self::Expression) needs the whole row and is not applied; only a [`Router`] computes it.
     pub fn apply(&self, value: &Value) -> Value {
         self.apply_to(Cow::Borrowed(value)).into_owned()
     }

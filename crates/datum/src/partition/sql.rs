@@ -5,23 +5,28 @@ use std::fmt::{self, Formatter};
 use super::check::KeyCoder;
 use super::{PartitionKey, PartitionScheme, Partitioning, RangeBound};
 use crate::expr::{Name, Text, write_list, write_literal};
-use crate::{Column, SqlType, Value};
+use crate::{SqlType, TableSchema, Value};
 
 impl Partitioning {
-    /// Writes the clause. The partitioning must have been checked against `columns`.
-    pub(crate) fn write_sql(&self, f: &mut Formatter<'_>, columns: &[Column]) -> fmt::Result {
+    /// Writes the clause. The partitioning must be that of `schema`.
+    pub(crate) fn write_sql(&self, f: &mut Formatter<'_>, schema: &TableSchema) -> fmt::Result {
         f.write_str("\nPARTITION BY ")?;
         match &self.scheme {
             PartitionScheme::Range { .. } => f.write_str("RANGE")?,
             PartitionScheme::List { .. } => f.write_str("LIST")?,
             PartitionScheme::Hash { .. } => f.write_str("HASH")?,
+            PartitionScheme::Key { columns } => {
+                f.write_str("KEY (")?;
+                write_columns(f, columns, schema)?;
+                f.write_str(")")?;
+            }
             // Not MySQL's syntax: any real clause would claim a rule that the table does not follow.
             PartitionScheme::Unroutable { form } => write!(f, "UNROUTABLE {}", Text(form))?,
         }
         let mut types = Vec::new();
         if let Some(key) = self.key() {
-            write_key(f, key, columns)?;
-            types = KeyCoder::new(key, columns).map_err(|_| fmt::Error)?.types().to_vec();
+            write_key(f, key, schema)?;
+            types = KeyCoder::new(key, schema.columns()).map_err(|_| fmt::Error)?.types().to_vec();
         }
         f.write_str(" (\n  ")?;
         write_list(f, self.names.iter().enumerate(), ",\n  ", |f, (offset, name)| {
@@ -38,14 +43,19 @@ impl Partitioning {
     }
 }
 
-fn write_key(f: &mut Formatter<'_>, key: &PartitionKey, columns: &[Column]) -> fmt::Result {
+fn write_key(f: &mut Formatter<'_>, key: &PartitionKey, schema: &TableSchema) -> fmt::Result {
     match (key, key.function()) {
+        (PartitionKey::Expression(key), _) => return write!(f, " ({})", key.expression.display(schema)),
         (_, Some(function)) => write!(f, " ({}(", function.name())?,
         (PartitionKey::Columns(_), _) => f.write_str(" COLUMNS (")?,
         _ => f.write_str(" (")?,
     }
-    write_list(f, key.columns(), ", ", |f, &offset| write!(f, "{}", Name(columns[offset].name())))?;
+    write_columns(f, key.columns(), schema)?;
     f.write_str(if key.function().is_some() { "))" } else { ")" })
+}
+
+fn write_columns(f: &mut Formatter<'_>, offsets: &[usize], schema: &TableSchema) -> fmt::Result {
+    write_list(f, offsets, ", ", |f, &offset| write!(f, "{}", Name(schema.columns()[offset].name())))
 }
 
 fn write_bound(f: &mut Formatter<'_>, bound: &[RangeBound], types: &[SqlType]) -> fmt::Result {

@@ -13,6 +13,9 @@ pub struct Column {
     pub(super) stored: bool,
     pub(super) hidden: bool,
     pub(super) array: bool,
+    /// Why it gets no statistics.
+    pub(super) left_out: Option<String>,
+    pub(super) optional: bool,
 }
 
 impl Column {
@@ -27,6 +30,8 @@ impl Column {
             stored: true,
             hidden: false,
             array: false,
+            left_out: None,
+            optional: false,
         }
     }
 

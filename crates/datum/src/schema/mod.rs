@@ -5,6 +5,7 @@
 mod column;
 mod ids;
 mod index;
+mod left_out;
 mod sql;
 
 use std::collections::HashMap;
@@ -36,6 +37,7 @@ pub struct TableSchema {
     indexes: Vec<Index>,
     clustering: Clustering,
     partitioning: Option<Partitioning>,
+    remarks: left_out::Remarks,
 }
 
 /// What identifies a row in its record key.
@@ -81,6 +83,7 @@ impl TableSchema {
             indexes: Vec::new(),
             clustering: Clustering::None,
             partitioning: None,
+            remarks: left_out::Remarks::default(),
         })
     }
 
@@ -193,6 +196,8 @@ impl TableSchema {
             return refuse("another index has this name");
         } else if index.parts.is_empty() {
             return refuse("it has no columns");
+        } else if let Some(reason) = self.needs_left_out(index.parts.iter().map(|part| part.column)) {
+            return refuse(reason);
         }
         for (position, part) in index.parts.iter_mut().enumerate() {
             // Each hidden column belongs to one index member, so naming one copies its expression.

@@ -24,14 +24,20 @@ impl Display for TableSchema {
         }
         self.indexes.iter().try_for_each(|index| self.write_index(f, index))?;
         f.write_str("\n)")?;
-        self.partitioning.iter().try_for_each(|partitioning| partitioning.write_sql(f, &self.columns))
+        self.partitioning.iter().try_for_each(|partitioning| partitioning.write_sql(f, self))
     }
 }
 
 impl TableSchema {
     fn write_column(&self, f: &mut Formatter<'_>, column: &Column) -> fmt::Result {
         write!(f, "{} {}", Name(&column.name), column.sql_type)?;
-        if let Some(expression) = &column.expression {
+        // Neither attribute is MySQL's.
+        if column.optional {
+            f.write_str(" OPTIONAL")?;
+        }
+        if let Some(reason) = &column.left_out {
+            write!(f, " LEFT OUT {}", Text(reason))?;
+        } else if let Some(expression) = &column.expression {
             let storage = if column.stored { "STORED" } else { "VIRTUAL" };
             write!(f, " GENERATED ALWAYS AS ({}) {storage}", expression.display(self))?;
         }

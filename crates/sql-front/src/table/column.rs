@@ -1,29 +1,52 @@
 //! A column's definition: its type and attributes.
 
-use datum::{Column, Expr, IndexPart, SqlType, StringKind, Value};
+use datum::{Collation, Column, Expr, IndexPart, SqlType, StringKind, TableSchema, Value};
 
 use super::key::{Key, KeyKind};
+use super::leniency::Leniency;
 use crate::cursor::Cursor;
 use crate::error::Result;
 use crate::scope::Scope;
 use crate::types::{self, TextOptions};
 use crate::{expr, literal};
 
+/// The type that stands in for one that is not supported.
+const UNKNOWN_TYPE: SqlType = SqlType::String { kind: StringKind::LongText, collation: Collation::Binary };
+
+/// A column whose expression is yet to be checked against the other columns.
+pub(super) struct Declared {
+    pub column: Column,
+    /// The expression, and whether its value is stored.
+    generated: Option<(Expr, bool)>,
+    pub has_charset: bool,
+    pub lacks_collation: bool,
+}
+
 /// Reads the column at `offset`, and appends the keys that it declares to `keys`.
 pub(super) fn parse<'a>(
-    cursor: &mut Cursor<'a>,
+    mut cursor: Cursor<'a>,
     offset: usize,
     scope: &Scope<'_>,
     table_options: TextOptions<'a>,
     keys: &mut Vec<Key<'a>>,
-) -> Result<Column> {
+    leniency: &mut Leniency,
+) -> Result<Declared> {
     let start = cursor.peek();
     let name = cursor.name()?;
-    let is_serial = cursor.at("SERIAL");
-    let mut sql_type = types::column_type(cursor)?;
+    let (definition, is_serial) = (cursor, cursor.at("SERIAL"));
+    let mut sql_type = match leniency.reason(types::column_type(&mut cursor))? {
+        Ok(sql_type) => sql_type,
+        Err(reason) => return left_out(name, definition, reason),
+    };
     let mut attributes = Attributes { not_null: is_serial, unique: is_serial, ..Attributes::default() };
     while !cursor.at_item_end() {
-        attributes.read_one(cursor)?;
+        let (mut attribute, outcome) = (cursor, attributes.read_one(&mut cursor));
+        // A name and a type are the next column, after a missing comma.
+        if outcome.is_err() && attribute.name().is_ok() && types::column_type(&mut attribute).is_ok() {
+            outcome?;
+        } else if let Err(reason) = leniency.reason(outcome)? {
+            return left_out(name, definition, reason);
+        }
     }
 
     let kinds = [attributes.primary, attributes.unique.then_some(KeyKind::Unique)];
@@ -41,14 +64,64 @@ pub(super) fn parse<'a>(
     {
         sql_type = SqlType::Json;
     }
-    attributes.text_options.or(table_options).apply(&mut sql_type)?;
-
-    let default = attributes.default.map(|text| default_value(text, &sql_type)).transpose()?.flatten();
-    let mut column = Column::new(name, sql_type).with_default(default.unwrap_or(Value::Null));
-    if let Some(expression) = attributes.expression(scope)? {
-        column = column.generated(expression, attributes.stored);
+    let options = attributes.text_options.or(table_options);
+    if let Err(reason) = leniency.reason(options.apply(&mut sql_type))? {
+        return left_out(name, definition, reason);
     }
-    Ok(if attributes.not_null { column.not_null() } else { column })
+
+    let generated = match attributes.generated.map(|mut text| text.parenthesized(|it| expr::parse(it, scope)))
+    {
+        // The rows hold a stored column's values, so it is of use even if we cannot compute them.
+        Some(Err(_)) if attributes.stored => None,
+        parsed => match leniency.reason(parsed.transpose())? {
+            Ok(expression) => expression.map(|expression| (expression, attributes.stored)),
+            Err(reason) => return left_out(name, definition, reason),
+        },
+    };
+    let column = attributes.column(name, sql_type, generated.is_some(), leniency)?;
+    Ok(Declared {
+        column,
+        generated,
+        has_charset: options.has_charset(),
+        lacks_collation: options.lacks_collation(),
+    })
+}
+
+/// A stand-in for a column whose `definition` cannot be used.
+fn left_out(name: &str, mut definition: Cursor<'_>, reason: String) -> Result<Declared> {
+    let mut column = Column::new(name, UNKNOWN_TYPE);
+    while !definition.at_item_end() {
+        if definition.peek().is_any("AS INVISIBLE") {
+            column = column.optional();
+        }
+        definition.skip()?;
+    }
+    Ok(Declared {
+        column: column.left_out(reason),
+        generated: None,
+        has_charset: false,
+        lacks_collation: false,
+    })
+}
+
+/// The columns with their expressions. If lenient, one that cannot be computed is left out if it is virtual, and
+/// is left to the rows if it is stored.
+pub(super) fn with_expressions(declared: Vec<Declared>, leniency: &Leniency) -> Vec<Column> {
+    let (mut columns, generated): (Vec<_>, Vec<_>) =
+        declared.into_iter().map(|it| (it.column, it.generated)).unzip();
+    for (offset, generated) in generated.into_iter().enumerate() {
+        let Some((expression, is_stored)) = generated else { continue };
+        let plain = columns[offset].clone();
+        columns[offset] = plain.clone().generated(expression.clone(), is_stored);
+        if leniency.is_lenient()
+            && let Err(error) =
+                TableSchema::new("", columns.clone()).and_then(|table| expression.bind(&table).map(drop))
+        {
+            columns[offset] =
+                if is_stored { plain.optional() } else { plain.optional().left_out(error.to_string()) };
+        }
+    }
+    columns
 }
 
 #[derive(Default)]
@@ -61,6 +134,11 @@ struct Attributes<'a> {
     generated: Option<Cursor<'a>>,
     stored: bool,
     json_checked: bool,
+    /// It is invisible, or the server fills it in.
+    unexported: bool,
+    /// These two come only from the text of a stored schema.
+    optional: bool,
+    left_out: Option<String>,
 }
 
 impl<'a> Attributes<'a> {
@@ -81,12 +159,19 @@ impl<'a> Attributes<'a> {
         } else if cursor.eat("BINARY") {
             self.text_options.binary = true;
         } else if cursor.eat("GENERATED ALWAYS AS") || cursor.eat("AS") {
+            self.unexported = true;
             if !cursor.eat("ROW START") && !cursor.eat("ROW END") {
                 self.generated = Some(*cursor);
                 cursor.skip()?;
             }
         } else if cursor.eat_any("STORED PERSISTENT") {
             self.stored = true;
+        } else if cursor.eat("INVISIBLE") {
+            self.unexported = true;
+        } else if cursor.eat("OPTIONAL") {
+            self.optional = true;
+        } else if cursor.eat("LEFT OUT") {
+            self.left_out = Some(literal::string(cursor)?);
         } else if cursor.eat("CHECK") {
             self.json_checked |=
                 cursor.at("( json_valid (") && cursor.peek_at(4).is(")") && cursor.peek_at(5).is(")");
@@ -97,13 +182,26 @@ impl<'a> Attributes<'a> {
         Ok(())
     }
 
-    fn expression(&self, scope: &Scope<'_>) -> Result<Option<Expr>> {
-        let parsed = self.generated.map(|mut text| text.parenthesized(|cursor| expr::parse(cursor, scope)));
-        match parsed.transpose() {
-            // The rows hold a stored column's values, so it is of use even if we cannot compute them.
-            Err(_) if self.stored => Ok(None),
-            other => other,
+    /// The column without its expression.
+    fn column(
+        &self,
+        name: &str,
+        sql_type: SqlType,
+        has_expression: bool,
+        leniency: &mut Leniency,
+    ) -> Result<Column> {
+        let default = self.default.map(|text| default_value(text, &sql_type)).transpose();
+        let default = leniency.or_leave_out(default, || format!("The default of column {name:?}"))?;
+        let mut column =
+            Column::new(name, sql_type).with_default(default.flatten().flatten().unwrap_or(Value::Null));
+        if self.optional || self.unexported && !has_expression && leniency.is_lenient() {
+            column = column.optional();
         }
+        Ok(match &self.left_out {
+            Some(reason) => column.left_out(reason),
+            None if self.not_null => column.not_null(),
+            None => column,
+        })
     }
 }
 
@@ -117,8 +215,7 @@ fn skip_attribute(cursor: &mut Cursor<'_>) -> Result<()> {
         "ON DELETE",
         "NO ACTION",
     ];
-    const WORDS: &str =
-        "NULL AUTO_INCREMENT VIRTUAL VISIBLE INVISIBLE ENFORCED GLOBAL LOCAL CASCADE RESTRICT";
+    const WORDS: &str = "NULL AUTO_INCREMENT VIRTUAL VISIBLE ENFORCED GLOBAL LOCAL CASCADE RESTRICT";
     const SETTINGS: &str =
         "COMMENT COLUMN_FORMAT STORAGE SRID MATCH ENGINE_ATTRIBUTE SECONDARY_ENGINE_ATTRIBUTE";
     if cursor.eat_any(WORDS)
@@ -137,6 +234,11 @@ fn skip_attribute(cursor: &mut Cursor<'_>) -> Result<()> {
     } else if cursor.eat("CONSTRAINT") {
         if cursor.at("CHECK") { Ok(()) } else { cursor.skip() }
     } else if cursor.at("AUTO_RANDOM") || cursor.eat("REFERENCES") {
+        skip_value(cursor)
+    } else if cursor.peek().is_name() && cursor.peek_at(1).is("=") {
+        // MariaDB's engines define attributes of their own.
+        cursor.advance();
+        cursor.advance();
         skip_value(cursor)
     } else {
         Err(cursor.unexpected("a column attribute or a comma"))
@@ -168,5 +270,19 @@ fn default_value(mut cursor: Cursor<'_>, sql_type: &SqlType) -> Result<Option<Va
     else {
         return Ok(None);
     };
-    sql_type.coerce(&value).map(Some).map_err(|error| start.error(format!("bad default: {error}")))
+    let value = sql_type.coerce(&as_server_reads(value, sql_type));
+    value.map(Some).map_err(|error| start.error(format!("bad default: {error}")))
+}
+
+/// A constant for a column of `sql_type`. A server takes dates and times in many spellings, such as `'20200101'`,
+/// and prints them in a definition as they were written.
+pub(super) fn as_server_reads(value: Value, sql_type: &SqlType) -> Value {
+    use SqlType::{Date, DateTime, Time, Timestamp};
+    if !matches!(sql_type, Date | DateTime { .. } | Timestamp { .. } | Time { .. })
+        || sql_type.coerce(&value).is_ok()
+    {
+        return value;
+    }
+    let cast = Expr::Literal(value.clone()).cast(sql_type.clone()).constant();
+    cast.ok().filter(|cast| !cast.is_null()).unwrap_or(value)
 }

@@ -27,9 +27,15 @@ impl Key<'_> {
         (self.start.line, self.start.character)
     }
 
-    /// Adds the key. One without a name is called after its first column, avoiding the names in `taken`.
-    pub(super) fn add_to(self, schema: TableSchema, taken: &[&str]) -> Result<TableSchema> {
-        let name = self.name.map_or_else(|| self.free_name(&schema, taken), str::to_owned);
+    /// A key without a name is called after its first column, avoiding the names in `taken`.
+    pub(super) fn final_name(&self, schema: &TableSchema, taken: &[&str]) -> String {
+        match self.kind {
+            KeyKind::Primary { .. } => "PRIMARY".to_owned(),
+            _ => self.name.map_or_else(|| self.free_name(schema, taken), str::to_owned),
+        }
+    }
+
+    pub(super) fn add_to(self, schema: TableSchema, name: String) -> Result<TableSchema> {
         match self.kind {
             KeyKind::Plain => schema.with_index(Index::new(name, self.parts)),
             KeyKind::Unique => schema.with_index(Index::new(name, self.parts).unique()),
@@ -58,6 +64,16 @@ pub(super) fn starts_key(cursor: &Cursor<'_>) -> bool {
     cursor.peek().is_any("PRIMARY UNIQUE KEY INDEX CONSTRAINT FOREIGN CHECK FULLTEXT SPATIAL")
         || cursor.peek().is_any("VECTOR COLUMNAR") && cursor.peek_at(1).is_any("KEY INDEX")
         || cursor.at("PERIOD FOR")
+}
+
+/// What to call the key that is defined here, if it cannot be read.
+pub(super) fn describe(mut cursor: Cursor<'_>) -> String {
+    let line = cursor.peek().line;
+    while cursor.eat_any("CONSTRAINT UNIQUE KEY INDEX") {}
+    match cursor.name() {
+        Ok(name) => format!("Index {name:?}"),
+        Err(_) => format!("The index in line {line}"),
+    }
 }
 
 pub(super) fn parse<'a>(cursor: &mut Cursor<'a>, scope: &Scope<'_>) -> Result<Option<Key<'a>>> {
@@ -90,7 +106,9 @@ pub(super) fn parse<'a>(cursor: &mut Cursor<'a>, scope: &Scope<'_>) -> Result<Op
         if let KeyKind::Primary { clustered } = &mut kind {
             *clustered &= !cursor.at("NONCLUSTERED");
         }
-        if cursor.peek().is_any("WHERE KEY INDEX") {
+        if cursor.at("WHERE") {
+            return Err(cursor.peek().error("partial indexes are not supported"));
+        } else if cursor.peek().is_any("KEY INDEX") {
             return Err(cursor.unexpected("an index option or a comma"));
         }
         cursor.skip()?;

@@ -1,6 +1,6 @@
 //! The `PARTITION BY` clause.
 
-use datum::{Expr, Function, PartitionKey, Partitioning, RangeBound, SqlType, TableSchema, Value};
+use datum::{Handle, IndexPart, PartitionKey, Partitioning, RangeBound, SqlType, TableSchema, Value};
 
 use crate::cursor::Cursor;
 use crate::error::Result;
@@ -11,17 +11,20 @@ enum Method {
     Range(PartitionKey),
     List(PartitionKey),
     Hash(PartitionKey),
+    Key(Vec<usize>),
     Unroutable(String),
 }
 
-/// What follows `PARTITION BY`.
+/// What follows `PARTITION BY`. Given an `unroutable` form, only the partitions' names are read.
 pub(super) fn parse(
-    cursor: &mut Cursor<'_>,
+    mut clause: Cursor<'_>,
     scope: &Scope<'_>,
     schema: &TableSchema,
+    unroutable: Option<String>,
 ) -> Result<Partitioning> {
-    let start = cursor.peek();
-    let mut method = method(cursor, scope, schema)?;
+    let (start, cursor) = (clause.peek(), &mut clause);
+    let method =
+        unroutable.map_or_else(|| method(cursor, scope, schema), |form| Ok(Method::Unroutable(form)))?;
     if start.is("RANGE") && cursor.at("INTERVAL") {
         return Err(cursor
             .peek()
@@ -31,9 +34,8 @@ pub(super) fn parse(
     while !cursor.at("( PARTITION") && !cursor.at_statement_end() {
         if cursor.eat("PARTITIONS") {
             count = Some(cursor.integer::<usize>()?);
-        } else if cursor.eat("SUBPARTITION BY") {
-            method = Method::Unroutable("SUBPARTITION".to_owned());
         } else {
+            // This passes over subpartitions, which divide a partition without moving any row out of it.
             cursor.skip()?;
         }
     }
@@ -77,6 +79,7 @@ pub(super) fn parse(
             Partitioning::list(key, names.into_iter().zip(keys), default)
         }
         Method::Hash(key) => Partitioning::hash(key, names),
+        Method::Key(columns) => Partitioning::by_key(columns, names),
         Method::Unroutable(form) => Partitioning::unroutable(form, names),
     })
 }
@@ -88,8 +91,10 @@ fn numbered(count: usize) -> impl Iterator<Item = String> {
 fn method(cursor: &mut Cursor<'_>, scope: &Scope<'_>, schema: &TableSchema) -> Result<Method> {
     if cursor.eat("UNROUTABLE") {
         return Ok(Method::Unroutable(literal::string(cursor)?));
+    } else if cursor.eat("KEY") {
+        return key_method(cursor, scope, schema);
     } else if let Some(form) =
-        ["LINEAR HASH", "LINEAR KEY", "KEY", "SYSTEM_TIME"].into_iter().find(|form| cursor.eat(form))
+        ["LINEAR HASH", "LINEAR KEY", "SYSTEM_TIME"].into_iter().find(|form| cursor.eat(form))
     {
         return Ok(Method::Unroutable(form.to_owned()));
     }
@@ -102,20 +107,13 @@ fn method(cursor: &mut Cursor<'_>, scope: &Scope<'_>, schema: &TableSchema) -> R
     };
     cursor.advance();
     if cursor.eat("COLUMNS") {
-        let offsets = cursor.parenthesized_list(|cursor| {
-            let name = cursor.peek();
-            cursor.name().and_then(|_| scope.resolve(name))
-        })?;
-        return Ok(routable(PartitionKey::Columns(offsets)));
+        return Ok(routable(PartitionKey::Columns(columns(cursor, scope)?)));
     }
     let mut text = *cursor;
     text.expect("(")?;
     cursor.skip()?;
     let shown = match expr::parse(&mut { text }, scope) {
-        Ok(expression) => match simple_key(&expression) {
-            Some(key) => return Ok(routable(key)),
-            None => expression.display(schema).to_string(),
-        },
+        Ok(expression) => return Ok(routable(PartitionKey::expression(expression))),
         // Any function will do where nothing is computed, but a misspelt column will not.
         Err(error) if text.peek_at(1).is(")") => return Err(error),
         Err(_) if text.peek_at(1).is("(") => format!("{}(..)", text.peek().text),
@@ -124,17 +122,27 @@ fn method(cursor: &mut Cursor<'_>, scope: &Scope<'_>, schema: &TableSchema) -> R
     Ok(Method::Unroutable(format!("{} ({shown})", word.text.to_ascii_uppercase())))
 }
 
-fn simple_key(expression: &Expr) -> Option<PartitionKey> {
-    match expression {
-        Expr::Column(offset) => Some(PartitionKey::Column(*offset)),
-        Expr::Call { function, args } => match (function, &args[..]) {
-            (Function::Year, [Expr::Column(offset)]) => Some(PartitionKey::Year(*offset)),
-            (Function::Month, [Expr::Column(offset)]) => Some(PartitionKey::Month(*offset)),
-            (Function::ToDays, [Expr::Column(offset)]) => Some(PartitionKey::ToDays(*offset)),
-            _ => None,
-        },
-        _ => None,
+/// What follows `KEY`. Without columns, the primary key is hashed.
+fn key_method(cursor: &mut Cursor<'_>, scope: &Scope<'_>, schema: &TableSchema) -> Result<Method> {
+    if cursor.eat("ALGORITHM") {
+        cursor.eat("=");
+        cursor.advance();
     }
+    if !cursor.eat("( )") {
+        return Ok(Method::Key(columns(cursor, scope)?));
+    }
+    Ok(match (schema.handle(), schema.indexes().iter().find(|index| index.is_primary())) {
+        (Handle::Int(offset), _) => Method::Key(vec![offset]),
+        (_, Some(primary)) => Method::Key(primary.parts().iter().map(IndexPart::column).collect()),
+        _ => Method::Unroutable("KEY () without a primary key".to_owned()),
+    })
+}
+
+fn columns(cursor: &mut Cursor<'_>, scope: &Scope<'_>) -> Result<Vec<usize>> {
+    cursor.parenthesized_list(|cursor| {
+        let name = cursor.peek();
+        cursor.name().and_then(|_| scope.resolve(name))
+    })
 }
 
 /// A partition's name, and where its values start. Its options and subpartitions are skipped.
@@ -159,10 +167,15 @@ struct Values<'a> {
 }
 
 impl Values<'_> {
+    /// The number of values in a key.
+    fn width(&self) -> usize {
+        if let PartitionKey::Columns(offsets) = self.key { offsets.len() } else { 1 }
+    }
+
     fn bound(&self, cursor: &mut Cursor<'_>) -> Result<Vec<RangeBound>> {
         cursor.expect("VALUES LESS THAN")?;
         if cursor.eat("MAXVALUE") {
-            return Ok(vec![RangeBound::Max; self.key.columns().len()]);
+            return Ok(vec![RangeBound::Max; self.width()]);
         }
         let mut positions = 0..;
         cursor.parenthesized_list(|cursor| {
@@ -184,7 +197,7 @@ impl Values<'_> {
         cursor.parenthesized_list(|cursor| {
             if cursor.eat("DEFAULT") {
                 Ok(None)
-            } else if self.key.columns().len() == 1 {
+            } else if self.width() == 1 {
                 Ok(Some(vec![self.member(cursor, 0)?]))
             } else {
                 let mut positions = 0..;
@@ -197,13 +210,17 @@ impl Values<'_> {
 
     /// A constant, or an expression of constants such as `TO_DAYS('2024-01-01')`.
     fn member(&self, cursor: &mut Cursor<'_>, position: usize) -> Result<Value> {
-        let column = self.key.columns().get(position).map(|&offset| &self.schema.columns()[offset]);
+        let column = match self.key {
+            PartitionKey::Columns(offsets) => {
+                offsets.get(position).map(|&offset| &self.schema.columns()[offset])
+            }
+            _ => None,
+        };
+        let sql_type = column.map_or(&SqlType::BIGINT, |column| column.sql_type());
         let mut ahead = *cursor;
-        let constant =
-            literal::for_column(&mut ahead, column.map_or(&SqlType::BIGINT, |column| column.sql_type()))?;
-        if let Some(value) = constant.filter(|_| ahead.at_item_end()) {
+        if let Some(value) = literal::for_column(&mut ahead, sql_type)?.filter(|_| ahead.at_item_end()) {
             *cursor = ahead;
-            return Ok(value);
+            return Ok(super::column::as_server_reads(value, sql_type));
         }
         let start = cursor.peek();
         expr::parse(cursor, self.scope)?.constant().map_err(|error| start.error(error))

@@ -1,6 +1,8 @@
 //! Tests that go from SQL text through `datum`'s schemas, evaluation and routing.
 
 mod evaluation;
+mod key_partitions;
+mod leniency;
 mod logs;
 mod partitions;
 mod predicates;

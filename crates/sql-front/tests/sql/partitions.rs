@@ -38,16 +38,10 @@ fn a_row_without_a_partition_is_named_by_its_key() {
 #[test]
 fn unroutable_forms_keep_their_names_and_are_refused_by_name() {
     for (clause, names, form) in [
-        ("KEY (a) PARTITIONS 2", "p0 p1", "KEY"),
+        ("KEY () PARTITIONS 2", "p0 p1", "without a primary key"),
         ("LINEAR KEY ALGORITHM = 2 () (PARTITION x, PARTITION y)", "x y", "LINEAR KEY"),
         ("LINEAR HASH (a) PARTITIONS 1", "p0", "LINEAR HASH"),
-        ("HASH (a DIV 10) PARTITIONS 1", "p0", "`a` DIV 10"),
-        ("RANGE (YEARWEEK(d)) (PARTITION w VALUES LESS THAN (202401))", "w", "YEARWEEK"),
-        (
-            "RANGE (a) SUBPARTITION BY HASH (a) (PARTITION x VALUES LESS THAN (1) (SUBPARTITION y))",
-            "x",
-            "SUBPARTITION",
-        ),
+        ("RANGE (CRC32(s)) (PARTITION w VALUES LESS THAN (202401))", "w", "CRC32"),
     ] {
         let table = partitioned(clause).unwrap();
         assert_eq!(table.partitioning().unwrap().names().join(" "), names);
@@ -73,6 +67,7 @@ fn impossible_partitions_are_refused() {
         ),
         ("HASH (a) (PARTITION x, PARTITION X)", "appears twice"),
         ("HASH (s)", "cannot use"),
+        ("HASH (a / 2)", "not an integer"),
         ("HASH (b)", "no column \"b\""),
         ("HASH (a) PARTITIONS 99999999999", "1 to 65536 partitions"),
     ] {
@@ -90,4 +85,27 @@ fn eight_thousand_partitions() {
     let router = Router::new(&table).unwrap();
     assert!((0..80_000).all(|a| router.route(&[Value::Int(a)]).unwrap() == a as usize / 10));
     assert_eq!(parse_table(&table.to_string(), "t"), Ok(table));
+}
+
+#[test]
+fn dates_in_bounds_may_have_any_spelling_that_a_server_takes() {
+    let canonical = partitioned("RANGE COLUMNS (d) (PARTITION p VALUES LESS THAN ('2021-03-04'))").unwrap();
+    for bound in ["'20210304'", "'210304'", "'2021/3/4'", "20210304", "'2021-03-04 00:00:00'"] {
+        let table = partitioned(&format!("RANGE COLUMNS (d) (PARTITION p VALUES LESS THAN ({bound}))"));
+        assert_eq!(table.as_ref(), Ok(&canonical), "{bound}");
+    }
+}
+
+#[test]
+fn subpartitions_leave_a_row_in_its_partition() {
+    let table = partitioned(
+        "RANGE (a * 2) SUBPARTITION BY KEY (s) SUBPARTITIONS 2
+         (PARTITION x VALUES LESS THAN (4) (SUBPARTITION x0, SUBPARTITION x1), PARTITION y VALUES LESS THAN (8))",
+    );
+    let router = Router::new(&table.unwrap()).unwrap();
+    assert_eq!([1, 2].map(|a| router.route(&[Value::Int(a)]).unwrap()), [0, 1]);
+    assert_eq!(
+        router.route(&[Value::Int(4)]).unwrap_err().to_string(),
+        "there is no partition for `a` * 2 = 8"
+    );
 }

@@ -69,8 +69,8 @@ impl Source {
     /// Takes the schema from `CREATE TABLE` statements: the one with the table's name or, if the
     /// table was given no name, the only one.
     pub fn schema_sql(self, sql: &str) -> Result<Self, Error> {
-        let named = sql_front::parse_table(sql, &self.table_name());
-        let only = || sql_front::parse_tables(sql).ok().filter(|tables| tables.len() == 1)?.pop();
+        let named = sql_front::parse_table_leniently(sql, &self.table_name());
+        let only = || sql_front::parse_tables_leniently(sql).ok().filter(|tables| tables.len() == 1)?.pop();
         let schema = match named {
             Err(error) if self.table.is_none() => only().ok_or(error)?,
             named => named?,
