@@ -2,13 +2,15 @@
 //! beside them: the buckets cover the frequent values too.
 
 mod cut;
+mod mysql_bound;
 mod mysql_json;
+mod spelling;
 mod stored;
 mod values;
 
 use std::fmt;
 
-use datum::{Column, SqlType};
+use datum::Column;
 use sketches::{ByteList, Extremes, Summary};
 
 use crate::build::{Runs, column_keys, estimate_ndv};
@@ -119,6 +121,9 @@ pub struct ColumnHistogram {
     pub sampling_rate: f64,
     /// The buckets, each with its distinct values. Those of an equi-height histogram have no repeats.
     pub buckets: Histogram,
+    /// Sampled texts that have the keys of bounds, where those are sort keys.
+    #[doc(hidden)]
+    pub spellings: Vec<Vec<u8>>,
 }
 
 impl ColumnHistogram {
@@ -140,6 +145,7 @@ impl ColumnHistogram {
             extremes,
             sampling_rate: 1.0,
             buckets,
+            spellings: Vec::new(),
         }
     }
 
@@ -171,11 +177,15 @@ impl ColumnHistogram {
         let runs = sampled_runs(column, cells)?;
         let values = Values::new(&totals, frequent, &runs);
         let rate = if values.is_complete { 1.0 } else { summary.sample.len() as f64 / summary.rows as f64 };
-        Self::cut(column, &totals, &values, rate, choice, buckets)
+        Ok(Self::cut(column, &totals, &values, rate, choice, buckets)?
+            .with_spellings(column.sql_type(), cells))
     }
 
     /// Fails unless `column` can have a histogram of so many buckets.
     pub fn check(column: &Column, buckets: usize) -> Result<(), BuildError> {
+        if let Some(reason) = column.why_left_out() {
+            return Err(refusal(column, format!("is left out: {reason}")));
+        }
         if !column.sql_type().is_ordered() {
             return Err(refusal(column, "cannot have a histogram: JSON values have no order"));
         }
@@ -239,6 +249,7 @@ impl ColumnHistogram {
             total_size: totals.total_size,
             extremes,
             sampling_rate,
+            spellings: Vec::new(),
             buckets: match kind {
                 HistogramKind::Frequency | HistogramKind::Singleton => cut::one_each(&values.list),
                 HistogramKind::TopFrequency => cut::top_frequency(values, buckets),

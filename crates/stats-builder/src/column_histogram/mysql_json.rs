@@ -4,25 +4,15 @@
 //! Follows `sql/histograms/histogram.cc` and `equi_height.cc`. The text is written directly, since it
 //! needs no escapes and a decimal of 65 digits must stay a number.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use datum::{DateTime, DatumError, IntWidth, SqlType, Value};
 
+use super::mysql_bound::{Bound, Bounds, json_of};
 use super::{ColumnHistogram, HistogramKind};
 use crate::BuildError;
 
 const MAX_BUCKETS: usize = 1024;
-/// MySQL compares and keeps this many characters of a string.
-const COMPARED_CHARS: u32 = 42;
 /// `latin1_swedish_ci`, which MySQL gives to numbers and times.
 const NUMERIC_COLLATION: i32 = 8;
-
-/// A bucket's bound as MySQL sees it.
-struct Bound {
-    /// In MySQL's order, in which `ENUM` and `SET` go by number.
-    key: Vec<u8>,
-    json: String,
-}
 
 struct Entry {
     lower: Bound,
@@ -82,51 +72,32 @@ impl ColumnHistogram {
 
     /// The buckets in MySQL's order. Those that it could not tell apart are joined.
     fn entries(&self, sql_type: &SqlType) -> Result<Vec<Entry>, DatumError> {
-        let mut entries = Vec::with_capacity(self.buckets.len());
+        let (bounds, mut entries) = (Bounds::new(sql_type, &self.spellings)?, Vec::new());
         for (index, bucket) in self.buckets.buckets().enumerate() {
-            let (lower, upper) = (bound(sql_type, bucket.lower)?, bound(sql_type, bucket.upper)?);
+            let (mut lower, mut upper) = (bounds.bound(bucket.lower)?, bounds.bound(bucket.upper)?);
+            if lower.order > upper.order {
+                std::mem::swap(&mut lower, &mut upper);
+            }
             let rows = bucket.cumulative - self.buckets.rows_before(index);
             entries.push(Entry {
-                ndv: if lower.key == upper.key { 1 } else { bucket.ndv },
+                ndv: if lower.order == upper.order { 1 } else { bucket.ndv },
                 lower,
                 upper,
                 rows,
             });
         }
-        entries.sort_by(|a, b| a.lower.key.cmp(&b.lower.key));
+        entries.sort_by(|a, b| a.lower.order.cmp(&b.lower.order));
         entries.dedup_by(|next, kept| {
-            let overlaps = next.lower.key <= kept.upper.key;
+            let overlaps = next.lower.order <= kept.upper.order;
             if overlaps {
                 (kept.rows, kept.ndv) = (kept.rows + next.rows, kept.ndv + next.ndv - 1);
-                std::mem::swap(&mut kept.upper, &mut next.upper);
+                if next.upper.order > kept.upper.order {
+                    std::mem::swap(&mut kept.upper, &mut next.upper);
+                }
             }
             overlaps
         });
         Ok(entries)
-    }
-}
-
-fn bound(sql_type: &SqlType, key: &[u8]) -> Result<Bound, DatumError> {
-    let mut value = sql_type.read_key(key)?;
-    if let (Value::Bytes(text), Some(collation)) = (&mut value, sql_type.collation()) {
-        text.truncate(collation.prefix(text, COMPARED_CHARS).len());
-    }
-    let mut key = Vec::new();
-    sql_type.write_index_key(&value, None, &mut key)?;
-    Ok(Bound { key, json: json_of(sql_type, &value) })
-}
-
-fn json_of(sql_type: &SqlType, value: &Value) -> String {
-    let quoted = |shown_as: SqlType| format!("\"{}\"", shown_as.format(value));
-    match value {
-        Value::Int(number) => number.to_string(),
-        Value::UInt(number) => number.to_string(),
-        Value::Float(number) => format!("{number:?}"),
-        Value::Bytes(text) => format!("\"base64:type254:{}\"", STANDARD.encode(text)),
-        Value::DateTime(_) if *sql_type == SqlType::Date => quoted(SqlType::Date),
-        Value::DateTime(_) => quoted(SqlType::DateTime { fsp: 6 }),
-        Value::Time(_) => quoted(SqlType::Time { fsp: 6 }),
-        _ => sql_type.format(value),
     }
 }
 

@@ -39,8 +39,15 @@ impl ColumnHistogram {
             total_size: item.total_size,
             extremes: &item.extremes,
         };
+        let kept_cells = sample.and_then(|kept| {
+            kept.rows.columns().get(kept.columns.iter().position(|&offset| offset == column)?)
+        });
         let build = |frequent: &[(&[u8], u64)], runs: &Runs, rate: f64| {
-            Self::cut(definition, &totals, &Values::new(&totals, frequent, runs), rate, choice, buckets)
+            let cut =
+                Self::cut(definition, &totals, &Values::new(&totals, frequent, runs), rate, choice, buckets)?;
+            Ok(kept_cells
+                .into_iter()
+                .fold(cut, |cut, cells| cut.with_spellings(definition.sql_type(), cells)))
         };
         let is_all = |values: &[(&[u8], u64)]| {
             values.iter().map(|(_, count)| count).sum::<u64>() == rows - item.nulls

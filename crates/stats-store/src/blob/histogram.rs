@@ -22,6 +22,7 @@ pub(crate) fn encode(record: &HistogramRecord) -> Vec<u8> {
     out.extremes(&histogram.extremes);
     write_histogram(&histogram.buckets, &mut out);
     out.bytes(record.reason.as_deref().unwrap_or_default().as_bytes());
+    histogram.spellings.iter().for_each(|text| out.bytes(text));
     out
 }
 
@@ -43,6 +44,10 @@ pub(crate) fn decode(bytes: &[u8]) -> Decoded<HistogramRecord> {
             return Err(Damage("its buckets contradict each other"));
         }
         let reason = Some(String::from_utf8_lossy(reader.bytes()?).into_owned()).filter(|it| !it.is_empty());
+        // The first release wrote no spellings.
+        while reader.remaining() > 0 {
+            histogram.spellings.push(reader.bytes()?.to_vec());
+        }
         Ok(HistogramRecord { histogram, choice, updated_at, reason })
     })
 }
