@@ -3,6 +3,7 @@
 use std::borrow::Borrow;
 use std::collections::HashSet;
 use std::io::{self, BufWriter, Write};
+use std::sync::Arc;
 
 use base64::display::Base64Display;
 use base64::engine::general_purpose::STANDARD;
@@ -10,15 +11,27 @@ use datum::TableSchema;
 use sketches::ByteList;
 use stats_builder::{Item, ItemStats, StatsVersion, TableStats};
 
-use super::GLOBAL;
+use super::fm_sketches::{self, Sketch, Sketches};
 use super::values::Values;
-use crate::{Result, Snapshot, StoreError, describe, describe_scope, fold};
+use super::{GLOBAL, fold};
+use crate::{Result, Snapshot, StoreError, describe, describe_scope};
 
 /// Writes the statistics of a stored table. Memory holds one partition at a time.
 ///
 /// `database` defaults to the schema's, or else to `test`. Partitions without statistics are left
-/// out. Equal statistics give equal bytes, and neither samples nor FM sketches are written.
+/// out. Equal statistics give equal bytes, and no sample is written.
 pub fn export(snapshot: &Snapshot, table: &str, database: Option<&str>, out: &mut dyn Write) -> Result<()> {
+    export_with_warnings(snapshot, table, database, out).map(drop)
+}
+
+/// [`export`], which also says what TiDB will miss in the result.
+#[doc(hidden)]
+pub fn export_with_warnings(
+    snapshot: &Snapshot,
+    table: &str,
+    database: Option<&str>,
+    out: &mut dyn Write,
+) -> Result<Vec<String>> {
     let record = snapshot.table(table)?.ok_or_else(|| StoreError::UnknownTable(table.to_owned()))?;
     let partitions = snapshot.partitions(table)?;
     let global = snapshot.stats(table, None)?;
@@ -28,12 +41,41 @@ pub fn export(snapshot: &Snapshot, table: &str, database: Option<&str>, out: &mu
     }
     let names: Vec<&str> = partitions.iter().map(|partition| partition.name.as_str()).collect();
     let mut out = BufWriter::with_capacity(64 << 10, out);
-    let mut writer = Writer::new(&record.schema, database, &mut out);
-    writer.document(global.as_ref(), &names, |at| snapshot.stats(table, Some(names[at])))?;
-    out.flush().map_err(StoreError::Export)
+    let schema = Arc::new(record.schema);
+    let masks = if names.is_empty() { Vec::new() } else { fm_sketches::table_masks(snapshot, table)? };
+    let mut lacks_sketches = false;
+    Writer::new(&schema, database, &mut out).document(global.as_ref(), &names, |at| {
+        let Some(stats) = snapshot.stats(table, Some(names[at]))? else { return Ok(None) };
+        let sketches = fm_sketches::of_partition(snapshot, &schema, names[at], &stats, &masks)?;
+        lacks_sketches |=
+            exported(&schema, &stats).any(|(item, it)| it.ndv.value > 0 && !sketches.contains_key(&item));
+        Ok(Some((stats, sketches)))
+    })?;
+    out.flush().map_err(StoreError::Export)?;
+    let warning = format!(
+        "partitions of `{}` lack FM sketches of all their rows; after loading, have TiDB analyze the whole table \
+         before any single partition, or its global NDVs will be too low",
+        schema.name()
+    );
+    Ok(lacks_sketches.then_some(warning).into_iter().collect())
 }
 
-/// What [`export`] would write for a table with these statistics. An unpartitioned one has no `partitions`.
+/// The columns and indexes that TiDB can use.
+fn exported<'a>(
+    schema: &'a TableSchema,
+    stats: &'a TableStats,
+) -> impl Iterator<Item = (Item, &'a ItemStats)> {
+    Item::all(schema).filter_map(|item| Some((item, stats.get(item)?))).filter(|&(item, stats)| {
+        // A hidden column stands for an index expression, under a name that TiDB need not share.
+        let is_hidden = matches!(item, Item::Column(offset) if schema.columns()[offset].is_hidden());
+        // TiDB adds up TopN, buckets and NULLs for an item's rows, and scales that sum to the table's. Values
+        // that are in neither, such as JSON, would all be taken for NULL.
+        let hides_rows = stats.ndv.value > 0 && stats.top_n.is_empty() && stats.histogram.is_empty();
+        !is_hidden && !hides_rows
+    })
+}
+
+/// What [`export`] would write for a table with these statistics and no FM sketches. An unpartitioned one has no `partitions`.
 pub fn to_string(
     schema: &TableSchema,
     database: Option<&str>,
@@ -43,7 +85,7 @@ pub fn to_string(
     let names: Vec<&str> = partitions.iter().map(|(name, _)| name.as_str()).collect();
     let mut out = Vec::new();
     Writer::new(schema, database, &mut out)
-        .document(Some(global), &names, |at| Ok(Some(&partitions[at].1)))?;
+        .document(Some(global), &names, |at| Ok(Some((&partitions[at].1, Sketches::new()))))?;
     String::from_utf8(out).map_err(|error| StoreError::Export(io::Error::other(error)))
 }
 
@@ -74,10 +116,10 @@ impl<'a, W: Write> Writer<'a, W> {
         &mut self,
         global: Option<&TableStats>,
         partitions: &[&str],
-        stats_of: impl Fn(usize) -> Result<Option<S>>,
+        mut stats_of: impl FnMut(usize) -> Result<Option<(S, Sketches)>>,
     ) -> Result<()> {
         if let (Some(stats), []) = (global, partitions) {
-            self.table(None, stats)?;
+            self.table(None, stats, &Sketches::new())?;
             return emit!(self, "\n");
         }
         let mut taken = HashSet::from([GLOBAL.to_owned()]);
@@ -87,44 +129,57 @@ impl<'a, W: Write> Writer<'a, W> {
                 "in TiDB's JSON, that name stands for the whole table or another partition".to_owned();
             return Err(StoreError::Invalid { place, reason });
         }
-        emit!(self, r#"{{{},"columns":null,"indices":null,"ext_stats":null,"#, self.opening)?;
-        emit!(self, r#""count":0,"modify_count":0,"partitions":{{"#)?;
-        let mut comma = Comma::default();
+        // A table that has no partitions in TiDB reads the top level alone, and one that has them ignores it.
+        match global {
+            Some(stats) => self.contents(None, stats, &Sketches::new())?,
+            None => emit!(self, r#"{{{},"columns":null,"indices":null,"ext_stats":null,"#, self.opening)?,
+        }
+        emit!(self, r#""partitions":{{"#)?;
+        let (mut comma, mut rows) = (Comma::default(), 0u64);
         for (at, name) in partitions.iter().enumerate() {
-            if let Some(stats) = stats_of(at)? {
+            if let Some((stats, sketches)) = stats_of(at)? {
                 emit!(self, "{}\n{}:", comma.next(), quoted(&fold(name)))?;
-                self.table(Some(name), stats.borrow())?;
+                self.table(Some(name), stats.borrow(), &sketches)?;
+                rows = rows.saturating_add(stats.borrow().rows);
             }
         }
-        if let Some(stats) = global {
-            emit!(self, "{}\n\"{GLOBAL}\":", comma.next())?;
-            self.table(None, stats)?;
+        match global {
+            Some(stats) => {
+                emit!(self, "{}\n\"{GLOBAL}\":", comma.next())?;
+                self.table(None, stats, &Sketches::new())?;
+                emit!(self, "\n}},")?;
+            }
+            None => emit!(self, "\n}},\"count\":{},\"modify_count\":0,", signed(rows))?,
         }
-        emit!(self, "\n}},\"version\":0}}\n")
+        emit!(self, "\"version\":0}}\n")
     }
 
-    fn table(&mut self, partition: Option<&str>, stats: &TableStats) -> Result<()> {
-        let schema = self.schema;
-        // A hidden column stands for an index expression, under a name that TiDB need not share.
-        let columns = (0..schema.columns().len()).filter(|&offset| !schema.columns()[offset].is_hidden());
-        emit!(self, r#"{{{},"columns":"#, self.opening)?;
-        self.items(partition, stats, columns.map(Item::Column))?;
-        emit!(self, r#","indices":"#)?;
-        self.items(partition, stats, (0..schema.indexes().len()).map(Item::Index))?;
-        let (rows, modified) = (signed(stats.rows), signed(stats.modified_rows));
-        emit!(self, r#","ext_stats":null,"count":{rows},"modify_count":{modified},"#)?;
+    fn table(&mut self, partition: Option<&str>, stats: &TableStats, sketches: &Sketches) -> Result<()> {
+        self.contents(partition, stats, sketches)?;
         emit!(self, r#""partitions":null,"version":0}}"#)
+    }
+
+    /// A table object up to its `partitions`.
+    fn contents(&mut self, partition: Option<&str>, stats: &TableStats, sketches: &Sketches) -> Result<()> {
+        let (columns, indexes) =
+            exported(self.schema, stats).partition(|(item, _)| matches!(item, Item::Column(_)));
+        emit!(self, r#"{{{},"columns":"#, self.opening)?;
+        self.items(partition, columns, sketches)?;
+        emit!(self, r#","indices":"#)?;
+        self.items(partition, indexes, sketches)?;
+        let (rows, modified) = (signed(stats.rows), signed(stats.modified_rows));
+        emit!(self, r#","ext_stats":null,"count":{rows},"modify_count":{modified},"#)
     }
 
     fn items(
         &mut self,
         partition: Option<&str>,
-        stats: &TableStats,
-        items: impl Iterator<Item = Item>,
+        items: Vec<(Item, &ItemStats)>,
+        sketches: &Sketches,
     ) -> Result<()> {
         let schema = self.schema;
         let mut items: Vec<_> =
-            items.filter_map(|item| Some((fold(item.name(schema)), item, stats.get(item)?))).collect();
+            items.into_iter().map(|(item, stats)| (fold(item.name(schema)), item, stats)).collect();
         items.sort_by(|a, b| a.0.cmp(&b.0));
         emit!(self, "{{")?;
         let mut comma = Comma::default();
@@ -138,6 +193,7 @@ impl<'a, W: Write> Writer<'a, W> {
             self.histogram(stats, &bounds)?;
             emit!(self, r#","cm_sketch":"#)?;
             self.cm_sketch(stats, &top_n)?;
+            self.fm_sketch(sketches.get(&item))?;
             self.scalars(item, stats)?;
         }
         emit!(self, "}}")
@@ -192,12 +248,17 @@ impl<'a, W: Write> Writer<'a, W> {
         )
     }
 
+    fn fm_sketch(&mut self, sketch: Option<&Sketch>) -> Result<()> {
+        emit!(self, r#","fm_sketch":"#)?;
+        serde_json::to_writer(&mut self.out, &sketch).map_err(|error| StoreError::Export(error.into()))
+    }
+
     fn scalars(&mut self, item: Item, stats: &ItemStats) -> Result<()> {
         // TiDB keeps no size for an index.
         let size = if matches!(item, Item::Column(_)) { signed(stats.total_size) } else { 0 };
         let correlation = if stats.correlation.is_finite() { stats.correlation } else { 0.0 };
         let version = if stats.version == StatsVersion::V1 { 1 } else { 2 };
-        emit!(self, r#","fm_sketch":null,"null_count":{},"tot_col_size":{size},"#, signed(stats.nulls))?;
+        emit!(self, r#","null_count":{},"tot_col_size":{size},"#, signed(stats.nulls))?;
         emit!(self, r#""last_update_version":0,"correlation":{correlation},"stats_ver":{version}}}"#)
     }
 }

@@ -6,19 +6,21 @@
 use std::collections::{HashMap, HashSet};
 use std::io::{BufRead, BufReader, Read};
 
-use datum::{SqlType, TableSchema};
+use datum::{Collation, SqlType, TableSchema};
 use sketches::{ByteList, CountMin};
 use stats_builder::{Bucket, Histogram, Item, ItemStats, Ndv, Origin, StatsVersion, TableStats, TopN};
 
+use super::bits::BitForm;
+use super::fm_sketches::{DumpedSketches, Sketches};
 use super::values::Values;
-use super::{GLOBAL, raw};
-use crate::{Result, StoreError, describe, fold};
+use super::{GLOBAL, fold, plain_text, raw};
+use crate::{Result, StoreError, describe};
 
 /// The content of a dump.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Dump {
-    /// The schema that it was read under.
+    /// The schema that it was read under. A column whose keys proved to be plain text is `utf8mb4_bin` in it.
     pub schema: TableSchema,
     /// The database that the dump names, or an empty string.
     pub database: String,
@@ -28,6 +30,9 @@ pub struct Dump {
     pub partitions: Vec<(String, TableStats)>,
     /// What was skipped, missing or corrected, for the user to read.
     pub notices: Vec<String>,
+    /// The FM sketches of the partitions.
+    #[doc(hidden)]
+    pub sketches: DumpedSketches,
 }
 
 /// Reads a dump of version 1 or 2. Returns `None` for `null`, which TiDB writes for a table without
@@ -37,6 +42,15 @@ pub struct Dump {
 pub fn import(
     reader: impl Read,
     schema_for: impl FnOnce(&str) -> Result<TableSchema, String>,
+) -> Result<Option<Dump>> {
+    import_qualified(reader, |_, table| schema_for(table))
+}
+
+/// [`import`] that gives `schema_for` the dump's database, which may be empty, as well as its table.
+#[doc(hidden)]
+pub fn import_qualified(
+    reader: impl Read,
+    schema_for: impl FnOnce(&str, &str) -> Result<TableSchema, String>,
 ) -> Result<Option<Dump>> {
     let table = parse(reader).map_err(StoreError::Import)?;
     table.map(|table| convert(table, schema_for)).transpose().map_err(StoreError::Import)
@@ -58,17 +72,29 @@ fn parse(reader: impl Read) -> Result<Option<raw::Table>, String> {
 
 fn convert(
     mut table: raw::Table,
-    schema_for: impl FnOnce(&str) -> Result<TableSchema, String>,
+    schema_for: impl FnOnce(&str, &str) -> Result<TableSchema, String>,
 ) -> Result<Dump, String> {
-    let schema = schema_for(&table.table_name.take().ok_or("not a valid dump: it has no \"table_name\"")?)?;
+    let name = table.table_name.take().ok_or("not a valid dump: it has no \"table_name\"")?;
     let database = table.database_name.take().unwrap_or_default();
+    let mut schema = schema_for(&database, &name)?;
+    let plain_columns = plain_text::columns(&schema, &table);
+    for &offset in &plain_columns {
+        schema = schema.with_collation(offset, Collation::Utf8mb4Bin);
+    }
     let mut importer = Importer::new(&schema);
+    for offset in plain_columns {
+        importer.notice(format!(
+            "the keys of {} are plain text, as from a cluster without new collations, so it is compared by \
+             its bytes (utf8mb4_bin)",
+            describe(Item::Column(offset), &schema)
+        ));
+    }
     let (global, partitions) = match table.partitions.take() {
         Some(raw::Named(entries)) if !entries.is_empty() => importer.partitions(entries)?,
-        _ => (Some(importer.table(table)?), Vec::new()),
+        _ => (Some(importer.table(table)?.0), Vec::new()),
     };
-    let notices = importer.notices;
-    Ok(Dump { schema, database, global, partitions, notices })
+    let Importer { notices, sketches, .. } = importer;
+    Ok(Dump { schema, database, global, partitions, notices, sketches })
 }
 
 type Partitions = Vec<(String, TableStats)>;
@@ -79,13 +105,15 @@ struct Importer<'a> {
     indexes: HashMap<String, Item>,
     notices: Vec<String>,
     noticed: HashSet<String>,
+    sketches: DumpedSketches,
 }
 
 impl<'a> Importer<'a> {
     fn new(schema: &'a TableSchema) -> Self {
         let named = Item::all(schema).map(|item| (fold(item.name(schema)), item));
         let (columns, indexes) = named.partition(|(_, item)| matches!(item, Item::Column(_)));
-        Self { schema, columns, indexes, notices: Vec::new(), noticed: HashSet::new() }
+        let (notices, noticed, sketches) = Default::default();
+        Self { schema, columns, indexes, notices, noticed, sketches }
     }
 
     /// Notes something once, however many partitions show it.
@@ -109,7 +137,7 @@ impl<'a> Importer<'a> {
                 return Err(format!("partition {name:?} appears twice"));
             }
             if folded == GLOBAL {
-                global = Some(self.table(table).map_err(|error| format!("global statistics, {error}"))?);
+                global = Some(self.table(table).map_err(|error| format!("global statistics, {error}"))?.0);
                 continue;
             }
             let (offset, name) = match (listed, offsets.get(&folded)) {
@@ -120,7 +148,9 @@ impl<'a> Importer<'a> {
                     continue;
                 }
             };
-            let stats = self.table(table).map_err(|error| format!("partition {name:?}, {error}"))?;
+            let (stats, sketches) =
+                self.table(table).map_err(|error| format!("partition {name:?}, {error}"))?;
+            self.sketches.0.push((name.clone(), sketches));
             partitions.push((offset, (name, stats)));
         }
         for name in listed.unwrap_or_default().iter().filter(|name| !seen.contains(&fold(name))) {
@@ -133,21 +163,26 @@ impl<'a> Importer<'a> {
         Ok((global, partitions.into_iter().map(|(_, partition)| partition).collect()))
     }
 
-    fn table(&mut self, table: raw::Table) -> Result<TableStats, String> {
+    fn table(&mut self, table: raw::Table) -> Result<(TableStats, Sketches), String> {
         let mut stats = TableStats::new(self.schema, table.count.ok_or("\"count\" is missing")?);
         stats.modified_rows = table.modify_count.unwrap_or(0);
         if table.ext_stats.is_some_and(|list| !list.is_empty()) {
             self.notice("skipped the extended statistics".to_owned());
         }
-        let mut seen = HashSet::new();
+        let (mut seen, mut sketches) = (HashSet::new(), Sketches::new());
         for (is_column, entries) in [(true, table.columns), (false, table.indices)] {
-            for (name, entry) in entries.into_iter().flat_map(|named| named.0) {
+            for (name, mut entry) in entries.into_iter().flat_map(|named| named.0) {
                 let (noun, known) =
                     if is_column { ("column", &self.columns) } else { ("index", &self.indexes) };
                 let Some(&item) = known.get(&fold(&name)) else {
                     self.notice(format!("skipped {noun} {name:?}, which the schema does not have"));
                     continue;
                 };
+                if matches!(item, Item::Column(offset) if self.schema.columns()[offset].why_left_out().is_some())
+                {
+                    continue;
+                }
+                sketches.extend(entry.fm_sketch.take().map(|sketch| (item, sketch)));
                 let found =
                     if seen.insert(item) { self.item(item, entry) } else { Err("it appears twice".into()) };
                 if let Some(found) =
@@ -157,7 +192,7 @@ impl<'a> Importer<'a> {
                 }
             }
         }
-        Ok(stats)
+        Ok((stats, sketches))
     }
 
     /// `None` for the placeholder that TiDB writes where nothing was analyzed.
@@ -185,13 +220,30 @@ impl<'a> Importer<'a> {
             }
             return Ok(Some(stats));
         }
-        let values = Values::new(self.schema, item, stats.version);
+        let mut values = Values::new(self.schema, item, stats.version);
+        values.has_text_bits = self.has_text_bits(item, &buckets, entry.last_update_version);
         stats.top_n = top_n(&values, &sketch.top_n)?;
         stats.histogram = histogram(&values, &buckets)?;
         if stats.histogram.buckets().zip(buckets.buckets()).any(|(kept, given)| kept.repeat != given.repeat) {
             self.notice(format!("lowered repeats of {name} that exceeded the rows of their buckets"));
         }
         Ok(Some(stats))
+    }
+
+    fn has_text_bits(&mut self, item: Item, buckets: &Histogram, stamp: Option<u64>) -> bool {
+        let Item::Column(offset) = item else { return false };
+        let SqlType::Bit { bits } = *self.schema.columns()[offset].sql_type() else { return false };
+        match BitForm::of(buckets, bits) {
+            BitForm::Bytes => false,
+            BitForm::Text => true,
+            // Only our own exports, which hold bytes, have the version stamp 0.
+            BitForm::Either if stamp == Some(0) => false,
+            BitForm::Either => {
+                let name = describe(item, self.schema);
+                self.notice(format!("read the bounds of {name} as decimal text, though they could be bytes"));
+                true
+            }
+        }
     }
 }
 

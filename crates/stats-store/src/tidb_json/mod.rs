@@ -12,13 +12,24 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod bits;
 mod export;
+mod fm_sketches;
 mod import;
+mod plain_text;
 mod raw;
 mod values;
 
-pub use export::{export, to_string};
-pub use import::{Dump, import};
+pub use export::{export, export_with_warnings, to_string};
+pub use fm_sketches::DumpedSketches;
+pub use import::{Dump, import, import_qualified};
 
 /// The entry of `partitions` that holds the statistics of the whole table.
 const GLOBAL: &str = "global";
+
+/// A name in lower case as TiDB keeps it. Go maps one character to one, whatever stands around it, so `İ`
+/// becomes `i` and a final `Σ` becomes `σ`.
+#[doc(hidden)]
+pub fn fold(name: &str) -> String {
+    name.chars().filter_map(|letter| letter.to_lowercase().next()).collect()
+}

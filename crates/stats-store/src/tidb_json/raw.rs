@@ -31,6 +31,8 @@ pub(super) struct Table {
 pub(super) struct Item {
     pub(super) histogram: Distribution,
     pub(super) cm_sketch: Option<Sketch>,
+    pub(super) fm_sketch: Option<super::fm_sketches::Sketch>,
+    pub(super) last_update_version: Option<u64>,
     pub(super) null_count: Option<u64>,
     pub(super) tot_col_size: Option<u64>,
     pub(super) correlation: Option<f64>,

@@ -1,11 +1,13 @@
 //! Between keys and the bytes that a dump holds for bounds and TopN values.
 //!
-//! An index has its keys in both places. A column's bounds are text, or for a string the bare sort
-//! key. Its TopN values are keys, except that `ENUM` and `SET` go by number, and that version 1 holds
+//! An index has its keys in both places. A column's bounds are text, except for a string's bare sort
+//! key and the bytes of a `BIT`. Its TopN values are keys, except that `ENUM` and `SET` go by number, and that version 1 holds
 //! the value encoding, which is what its Count-Min sketch hashes.
 
 use datum::{DateTime, DatumError, Index, SqlType, TableSchema, Value, codec};
 use stats_builder::{Item, StatsVersion};
+
+use super::bits;
 
 type Result<T = ()> = std::result::Result<T, DatumError>;
 
@@ -17,6 +19,8 @@ pub(super) struct Values<'a> {
     schema: &'a TableSchema,
     subject: Subject<'a>,
     is_v1: bool,
+    /// Whether the bounds of a `BIT` column are read as decimal text.
+    pub(super) has_text_bits: bool,
 }
 
 enum Subject<'a> {
@@ -30,13 +34,17 @@ impl<'a> Values<'a> {
             Item::Column(offset) => Subject::Column(schema.columns()[offset].sql_type()),
             Item::Index(offset) => Subject::Index(&schema.indexes()[offset]),
         };
-        Self { schema, subject, is_v1: version == StatsVersion::V1 }
+        Self { schema, subject, is_v1: version == StatsVersion::V1, has_text_bits: false }
     }
 
     pub(super) fn dump_bound(&self, key: &[u8], out: &mut Vec<u8>) -> Result {
         match self.subject {
             Subject::Index(_) => out.extend_from_slice(key),
             Subject::Column(sql_type @ SqlType::String { .. }) => sql_type.key_to_hash_input(key, out)?,
+            Subject::Column(sql_type @ SqlType::Bit { bits }) => match sql_type.read_key(key)? {
+                Value::UInt(number) => bits::write_bytes(number, *bits, out),
+                _ => return Err(DatumError::Malformed("it is not a number")),
+            },
             // To TiDB a year is a plain integer, so the zero year is not `0000`.
             Subject::Column(SqlType::Year) => out.extend(SqlType::Year.read_key(key)?.to_string().bytes()),
             Subject::Column(sql_type) => out.extend(sql_type.format(&sql_type.read_key(key)?).bytes()),
@@ -50,6 +58,11 @@ impl<'a> Values<'a> {
             Subject::Column(SqlType::String { .. }) => {
                 write_string_key(bound, out);
                 Ok(())
+            }
+            Subject::Column(sql_type @ SqlType::Bit { .. }) if !self.has_text_bits => {
+                let number =
+                    bits::read_bytes(bound).ok_or(DatumError::Malformed("it has more than 64 bits"))?;
+                sql_type.write_key(&sql_type.coerce(&Value::UInt(number))?, out)
             }
             Subject::Column(sql_type) => {
                 let value = sql_type.parse(bound).or_else(|error| lax_date(sql_type, bound).ok_or(error))?;

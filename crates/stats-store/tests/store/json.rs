@@ -69,7 +69,7 @@ fn with_buckets(buckets: &[Json]) -> String {
 }
 
 #[test]
-fn bounds_of_every_type_are_written_as_text_and_read_back() {
+fn bounds_of_every_type_are_written_as_tidb_reads_them_and_read_back() {
     let cases: &[(&str, &[&[u8]])] = &[
         ("BIGINT", &[b"-9223372036854775808", b"-12", b"35"]),
         ("BIGINT UNSIGNED", &[b"0", b"18446744073709551615"]),
@@ -81,8 +81,6 @@ fn bounds_of_every_type_are_written_as_text_and_read_back() {
         ("TIMESTAMP(3)", &[b"2024-06-01 00:00:00.120"]),
         ("TIME(1)", &[b"-838:59:59.0", b"00:00:01.5"]),
         ("YEAR", &[b"0", b"1901"]),
-        ("BIT(1)", &[b"0", b"1"]),
-        ("BIT(64)", &[b"0", b"1", b"18446744073709551615"]),
         ("ENUM('s','l')", &[b"", b"l", b"s"]),
         ("ENUM('2','1','b','A') COLLATE utf8mb4_general_ci", &[b"1", b"2", b"A", b"b"]),
         ("SET('y','x')", &[b"", b"x", b"y", b"y,x"]),
@@ -179,8 +177,8 @@ fn a_stored_table_exports_its_partitions_and_global_statistics() {
 
     let json: Json = serde_json::from_slice(&out).unwrap();
     assert_eq!(
-        [&json["database_name"], &json["table_name"], &json["columns"]],
-        [&json!("sh\"op"), &json!("orders"), &Json::Null]
+        [&json["database_name"], &json["table_name"], &json["columns"], &json["count"]],
+        [&json!("sh\"op"), &json!("orders"), &json["partitions"]["global"]["columns"], &json!(10)]
     );
     assert_eq!(
         ["global", "p0", "p1", "märz"].map(|name| json["partitions"][name]["count"].as_u64().unwrap()),
@@ -291,4 +289,40 @@ fn files_that_are_no_dump_are_refused() {
     }
     let error = tidb_json::import(whole.as_bytes(), |name| Err(format!("no schema for {name}"))).unwrap_err();
     assert_eq!(error.to_string(), "cannot import the statistics: no schema for t");
+}
+
+#[test]
+fn bit_bounds_are_written_as_bytes_and_read_in_both_forms() {
+    for (bits, number, bytes) in
+        [(1, "1", &b"\x01"[..]), (8, "55", b"7"), (12, "258", b"\x01\x02"), (64, "3", b"\0\0\0\0\0\0\0\x03")]
+    {
+        let schema = table(&format!("(qty BIT({bits}))"));
+        let keys = [key(schema.columns()[0].sql_type(), number.as_bytes())];
+        let json = round_trip(&schema, &stats_of(&schema, Item::Column(0), &keys, StatsVersion::V2));
+        assert_eq!(decoded(&json["columns"]["qty"]["histogram"]["buckets"], "upper_bound"), [bytes]);
+
+        let as_text = import(&schema, &with_buckets(&[bucket(number, number, 1, 1)])).unwrap().unwrap();
+        let stats = as_text.global.unwrap().columns.remove(0).unwrap();
+        assert_eq!(stats.histogram.buckets().next().unwrap().upper, keys[0]);
+    }
+    let doubtful = import(&table("(qty BIT(8))"), &with_buckets(&[bucket("1", "7", 4, 1)])).unwrap().unwrap();
+    assert!(doubtful.notices[0].contains("as decimal text"));
+}
+
+#[test]
+fn plain_text_keys_under_a_collation_with_sort_keys_are_noticed() {
+    let collation_after = |collation: &str, bounds: [&str; 2], size: u64| {
+        let schema = table(&format!("(qty VARCHAR(9) COLLATE {collation})"));
+        let buckets = [bucket(bounds[0], bounds[1], 4, 1)];
+        let text = dump_of(json!({"histogram": {"ndv": 2, "buckets": buckets}, "tot_col_size": size}));
+        let dump = import(&schema, &text).unwrap().unwrap();
+        assert_eq!(dump.notices.concat().contains("plain text"), dump.schema != schema);
+        dump.schema.columns()[0].sql_type().collation().unwrap().name()
+    };
+    assert_eq!(collation_after("utf8mb4_general_ci", ["Bergen", "Bodø"], 0), "utf8mb4_bin");
+    assert_eq!(collation_after("utf8mb4_0900_ai_ci", ["Lima", "Rome"], 20), "utf8mb4_bin");
+    assert_eq!(collation_after("utf8mb4_general_ci", ["\0A", "\0B"], 0), "utf8mb4_general_ci");
+    // These are also the sort keys of 女 and 男, each of which takes four bytes in a row.
+    assert_eq!(collation_after("utf8mb4_general_ci", ["Ys", "u7"], 16), "utf8mb4_general_ci");
+    assert_eq!(collation_after("utf8mb4_general_ci", ["Ys", "u7"], 12), "utf8mb4_bin");
 }

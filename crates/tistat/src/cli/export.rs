@@ -4,8 +4,8 @@ use std::io::{BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use super::Context;
-use crate::Error;
 use crate::draft::Draft;
+use crate::{Error, Snapshot};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -46,7 +46,7 @@ pub(super) fn run(arguments: &Arguments, context: &Context) -> Result<(), Error>
         let failed = Error::io(format!("cannot write {}", path.display()));
         context.write_file(path, |out| writeln!(out, "{schema};").map_err(failed))?;
     }
-    let export = |out: &mut dyn Write| crate::export(&snapshot, table, arguments.database.as_deref(), out);
+    let export = |out: &mut dyn Write| write(&snapshot, table, arguments.database.as_deref(), out);
     match &arguments.output {
         Some(path) => context.write_file(path, export),
         None if std::io::stdout().is_terminal() => {
@@ -57,6 +57,18 @@ pub(super) fn run(arguments: &Arguments, context: &Context) -> Result<(), Error>
         }
         None => buffered(std::io::stdout().lock(), "standard output", export),
     }
+}
+
+/// Exports one table, with its warnings on standard error.
+pub(super) fn write(
+    snapshot: &Snapshot,
+    table: &str,
+    database: Option<&str>,
+    out: &mut dyn Write,
+) -> Result<(), Error> {
+    let warnings = crate::export_with_warnings(snapshot, table, database, out)?;
+    warnings.iter().for_each(|warning| super::output::message("warning", warning));
+    Ok(())
 }
 
 impl Context {

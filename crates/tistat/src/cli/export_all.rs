@@ -35,7 +35,7 @@ pub(super) fn run(
             continue;
         }
         let file = directory.join(file_name(&table));
-        context.write_file(&file, |out| crate::export(snapshot, &table, database, out))?;
+        context.write_file(&file, |out| super::export::write(snapshot, &table, database, out))?;
         written.push(Written { table, file });
     }
     context.output.result(&written, || written.iter().map(|each| statement(&each.file)).collect())

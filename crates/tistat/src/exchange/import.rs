@@ -28,28 +28,43 @@ impl ImportOptions {
         table: impl Into<String>,
     }
 
-    fn schema(&self, store: &Store, dumped: &str) -> Result<TableSchema, Error> {
+    fn schema(&self, store: &Store, database: &str, dumped: &str) -> Result<TableSchema, Error> {
         let name = self.table.as_deref().unwrap_or(dumped);
-        let found = match &self.schema_sql {
-            Some(sql) => match sql_front::parse_table(sql, name) {
-                Err(SqlError::NoSuchTable { .. }) if name != dumped => {
-                    sql_front::parse_table(sql, dumped).map(|schema| schema.with_name(name))
-                }
-                found => found,
-            },
-            None => {
-                let missing = || {
-                    Error::NotFound(format!(
-                        "a dump has no types, and the store has no table `{name}`; give its CREATE TABLE with --schema, as `export --schema-out` writes it"
-                    ))
-                };
-                return store.read()?.table(name)?.map(|record| record.schema).ok_or_else(missing);
+        let Some(sql) = &self.schema_sql else {
+            let missing = || {
+                Error::NotFound(format!(
+                    "a dump has no types, and the store has no table `{name}`; give its CREATE TABLE with option `schema`, as an export can write it"
+                ))
+            };
+            let snapshot = store.read()?;
+            let stored = snapshot.table(&spelling(name, snapshot.tables()?))?;
+            return stored.map(|record| record.schema).ok_or_else(missing);
+        };
+        let found = match definition(sql, database, name) {
+            Err(SqlError::NoSuchTable { .. }) if name != dumped => {
+                definition(sql, database, dumped).map(|schema| schema.with_name(name))
             }
+            found => found,
         };
         found.map_err(|error| {
             Error::Source(sources::SourceError::Data { place: "the schema".into(), cause: error.to_string() })
         })
     }
+}
+
+/// The table `name` of `database`, or else the only one of that name.
+fn definition(sql: &str, database: &str, name: &str) -> Result<TableSchema, SqlError> {
+    let name = spelling(name, sql_front::table_names(sql)?);
+    match sql_front::parse_table_leniently(sql, &format!("{database}.{name}")) {
+        Err(SqlError::NoSuchTable { .. }) => sql_front::parse_table_leniently(sql, &name),
+        found => found,
+    }
+}
+
+/// `name`, unless it is what TiDB's lower case, which is not quite ours, makes of one of the `known` names.
+fn spelling(name: &str, known: Vec<String>) -> String {
+    let is_known = known.iter().any(|known| known.to_lowercase() == name.to_lowercase());
+    known.into_iter().find(|known| !is_known && tidb_json::fold(known) == name).unwrap_or_else(|| name.into())
 }
 
 /// What an import stored.
@@ -84,17 +99,23 @@ pub struct ImportReport {
 /// ```
 pub fn import(store: &Store, dump: impl Read, options: &ImportOptions) -> Result<ImportReport, Error> {
     let mut schema_error = None;
-    let dump = tidb_json::import(dump, |name| {
-        options.schema(store, name).map_err(|error| schema_error.insert(error).to_string())
+    let dump = tidb_json::import_qualified(dump, |database, name| {
+        options.schema(store, database, name).map_err(|error| schema_error.insert(error).to_string())
     });
     let Some(dump) = dump.map_err(|error| schema_error.unwrap_or(error.into()))? else {
         let notice = "the dump is `null`, as for a table without statistics; nothing was imported";
         return Ok(ImportReport { notices: vec![notice.into()], ..ImportReport::default() });
     };
-    let Dump { mut schema, database, global, partitions, mut notices, .. } = dump;
-    if schema.database().is_none() && !database.is_empty() {
-        schema = schema.with_database(database);
+    let Dump { mut schema, database, global, partitions, mut notices, sketches, .. } = dump;
+    match schema.database() {
+        _ if database.is_empty() => {}
+        None => schema = schema.with_database(database),
+        Some(own) if tidb_json::fold(own) == tidb_json::fold(&database) => {}
+        Some(own) => {
+            notices.push(format!("the dump is of database {database:?}, but the table is in {own:?}"))
+        }
     }
+    notices.extend(schema.warnings());
     let has_values = |stats: &TableStats| stats.items().next().is_some();
     if !global.iter().chain(partitions.iter().map(|(_, stats)| stats)).any(has_values) {
         // Most likely the schema is another table's, and what is stored is worth more than a row count.
@@ -108,6 +129,7 @@ pub fn import(store: &Store, dump: impl Read, options: &ImportOptions) -> Result
 
     let mut transaction = store.write()?;
     put(&mut transaction, &schema, &global, &partitions)?;
+    sketches.store(&mut transaction, &schema)?;
     transaction.commit()?;
     Ok(ImportReport {
         table: Some(schema.name().into()),
