@@ -8,7 +8,8 @@ use crate::files::percent_decode;
 use crate::{SourceError, redacted};
 
 const DEFAULT_PORT: u16 = 3306;
-const PARAMETERS: [&str; 5] = ["defaults-file", "ssl-mode", "ssl-ca", "ssl-cert", "ssl-key"];
+const PARAMETERS: [&str; 6] =
+    ["defaults-file", "ssl-mode", "ssl-ca", "ssl-cert", "ssl-key", "enable-cleartext-plugin"];
 
 /// It holds the password, so it must not implement `Debug`.
 pub(super) struct Address {
@@ -22,6 +23,8 @@ pub(super) struct Address {
     pub(super) authority: Option<PathBuf>,
     /// The client's certificate and key.
     pub(super) identity: Option<(PathBuf, PathBuf)>,
+    /// Whether the password itself may be sent over TLS, as LDAP and token logins need.
+    pub(super) allows_cleartext: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,9 +95,16 @@ impl Address {
         if certificate.is_some() != key.is_some() {
             return Err(refuse("ssl-cert and ssl-key must be given together"));
         }
+        // In an option file, a name without a value turns its option on.
+        let is_on = |key: &str| {
+            settings
+                .get(key)
+                .is_some_and(|value| ["", "1", "true", "on", "yes"].contains(&&*value.to_lowercase()))
+        };
         let wants_verification = settings
             .get("ssl-verify-server-cert")
             .is_some_and(|value| !["0", "false", "off"].contains(&&*value.to_lowercase()));
+        let allows_cleartext = is_on("enable-cleartext-plugin");
         let tls = match settings.get("ssl-mode").map(|mode| mode.to_lowercase().replace('-', "_")).as_deref()
         {
             None if authority.is_some() || wants_verification => TlsMode::Verified,
@@ -120,6 +130,7 @@ impl Address {
             tls,
             authority,
             identity: certificate.zip(key),
+            allows_cleartext,
         })
     }
 }

@@ -10,7 +10,7 @@ pub(super) struct Catalog {
     /// The qualified name, quoted.
     pub(super) table: String,
     pub(super) columns: Vec<ServerColumn>,
-    /// The primary key, or else a unique key without NULLs, or else nothing.
+    /// TiDB's `_tidb_rowid` if the table has one, or else the primary key, a unique key without NULLs, or nothing.
     pub(super) key: Vec<ServerColumn>,
     /// How many leading columns of `key` can bound a range.
     pub(super) bounding: usize,
@@ -62,6 +62,16 @@ impl Family {
 }
 
 impl ServerColumn {
+    fn row_id() -> Self {
+        Self {
+            name: "_tidb_rowid".to_owned(),
+            family: Family::Integer { unsigned: false },
+            sql_type: "bigint".to_owned(),
+            collation: String::new(),
+            is_nullable: false,
+        }
+    }
+
     /// The expression that prints its values exactly. The server prints a `FLOAT` with only 6 digits.
     pub(super) fn selected(&self) -> String {
         match self.family {
@@ -103,7 +113,21 @@ impl Catalog {
         let partition = |row: &Cells| {
             (Some(text(row, 0)).filter(|name| !name.is_empty()), text(row, 1).parse().unwrap_or(0))
         };
-        Ok(Self { table, columns, key, bounding, partitions: partitions.iter().map(partition).collect() })
+        let mut catalog =
+            Self { table, columns, key, bounding, partitions: partitions.iter().map(partition).collect() };
+        if pool.sessions().is_tidb && catalog.has_row_id(pool)? {
+            (catalog.key, catalog.bounding) = (vec![ServerColumn::row_id()], 1);
+        }
+        Ok(catalog)
+    }
+
+    /// Whether TiDB stores the rows by `_tidb_rowid`. Reading them by any other key takes a lookup for each.
+    fn has_row_id(&self, pool: &Pool) -> Result<bool, SourceError> {
+        if self.create_table(pool)?.contains("/*T![clustered_index] CLUSTERED */") {
+            return Ok(false);
+        }
+        // A view has none either, and releases before 5.0 do not say whether a key is clustered.
+        Ok(pool.rows(&format!("SELECT MIN(`_tidb_rowid`) FROM {}", self.table)).is_ok())
     }
 
     pub(super) fn create_table(&self, pool: &Pool) -> Result<String, SourceError> {

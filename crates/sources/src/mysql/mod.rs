@@ -1,14 +1,18 @@
 //! A table on a MySQL, MariaDB or TiDB server.
 //!
 //! Each region is one `SELECT` over a range of the table's key, streamed on a read-only connection. A
-//! region is therefore a consistent snapshot, but different regions are read at different times.
+//! query that is interrupted goes on after its last row. On TiDB all regions are read as of one time;
+//! other servers read each query from a snapshot of its own.
 
 mod address;
 mod catalog;
+mod failure;
 mod option_file;
 mod pool;
 mod ranges;
+mod resume;
 mod scan;
+mod session;
 mod sql;
 
 use std::collections::HashMap;
@@ -32,8 +36,8 @@ pub(crate) struct ServerTable {
     catalog: Catalog,
     schema: TableSchema,
     partitions: Vec<Partition>,
-    /// What follows `FROM` for each partition, by its id.
-    sources: HashMap<i64, String>,
+    /// By the partition's id: what follows `FROM`, and whether the server has a row estimate.
+    sources: HashMap<i64, (String, bool)>,
     notes: Vec<String>,
 }
 
@@ -47,9 +51,11 @@ impl ServerTable {
             Some(schema) => schema.clone(),
             None => {
                 let unusable = |cause| {
-                    pool.error(format!("its definition cannot be used, so give one with --schema: {cause}"))
+                    pool.error(format!(
+                        "its definition cannot be used, so give one with option `schema`: {cause}"
+                    ))
                 };
-                let schema = sql_front::parse_table(&catalog.create_table(&pool)?, &address.table)
+                let schema = sql_front::parse_table_leniently(&catalog.create_table(&pool)?, &address.table)
                     .map_err(unusable)?;
                 schema
                     .with_database(&address.database)
@@ -57,9 +63,18 @@ impl ServerTable {
             }
         };
         let partitions = partitions(&catalog, schema.partitioning(), options)?;
-        let source = |partition: &Partition| match partition.name() {
-            Some(name) => (partition.id(), format!("{} PARTITION ({})", catalog.table, sql::name(name))),
-            None => (partition.id(), catalog.table.clone()),
+        let is_whole = partitions.iter().any(|partition| partition.name().is_none());
+        let schema = if is_whole && options.partitions().is_none() {
+            schema.without_unroutable_partitioning()
+        } else {
+            schema
+        };
+        let source = |partition: &Partition| {
+            let from = match partition.name() {
+                Some(name) => format!("{} PARTITION ({})", catalog.table, sql::name(name)),
+                None => catalog.table.clone(),
+            };
+            (partition.id(), (from, partition.rows().is_some()))
         };
         let sources = partitions.iter().map(source).collect();
         let mut notes = Vec::new();
@@ -71,11 +86,24 @@ impl ServerTable {
                 "The table has no key to split it by, so each partition is read by one query.".to_owned(),
             );
         }
-        let table = Self { pool, catalog, schema, partitions, sources, notes };
+        if pool.sessions().is_tidb && !pool.sessions().has_snapshot() {
+            notes.push(
+                "TiDB does not permit tidb_snapshot here, so regions are read at different times.".into(),
+            );
+        }
+        let mut table = Self { pool, catalog, schema, partitions, sources, notes };
         for column in table.schema.columns().iter().filter(|column| column.expression().is_none()) {
             table.server_column(column)?;
         }
+        table.partitions = table.partitions.iter().map(|each| table.sized(each)).collect::<Result<_, _>>()?;
         Ok(table)
+    }
+
+    /// `partition` with a number of rows, without which it would be read as one region.
+    fn sized(&self, partition: &Partition) -> Result<Partition, SourceError> {
+        let keyed = self.keyed(partition.id())?;
+        let guess = if keyed.has_estimate { None } else { keyed.guess_rows(&self.pool)? };
+        Ok(guess.into_iter().fold(partition.clone(), Partition::with_rows))
     }
 
     fn server_column(&self, column: &datum::Column) -> Result<&catalog::ServerColumn, SourceError> {
@@ -86,7 +114,8 @@ impl ServerTable {
 
     fn keyed(&self, id: i64) -> Result<KeyedPartition<'_>, WorkerError> {
         let unknown = || WorkerError::Request(format!("the table has no partition with id {id}"));
-        Ok(KeyedPartition { catalog: &self.catalog, from: self.sources.get(&id).ok_or_else(unknown)?, id })
+        let (from, has_estimate) = self.sources.get(&id).ok_or_else(unknown)?;
+        Ok(KeyedPartition { catalog: &self.catalog, from, id, has_estimate: *has_estimate })
     }
 }
 
@@ -128,15 +157,14 @@ impl RegionSource for ServerTable {
             columns.push((column, self.server_column(column)?));
         }
         let mut batcher = Batcher::new(&self.catalog, self.pool.place().to_owned(), columns, spec.filter());
-        let (clauses, handles) = match self.catalog.key.is_empty() {
-            true => (vec![String::new()], key::handle_range(&range.start, &range.end)?),
-            false => (partition.clauses(range)?, i64::MIN..=i64::MAX),
+        let (conditions, handles) = match self.catalog.key.is_empty() {
+            true => (vec!["TRUE".to_owned()], key::handle_range(&range.start, &range.end)?),
+            false => (partition.conditions(range)?, i64::MIN..=i64::MAX),
         };
-        for clause in clauses {
-            let query = format!("SELECT {} FROM {} {clause}", batcher.select_list(), partition.from);
-            self.pool.stream(&query, |row| {
-                let handle = batcher.next_handle(&row);
-                if handles.contains(&handle) { batcher.push(handle, &row, sink) } else { Ok(()) }
+        for condition in conditions {
+            resume::read(&self.pool, &partition, &batcher.select_list(), &condition, |row| {
+                let handle = batcher.next_handle(row);
+                if handles.contains(&handle) { batcher.push(handle, row, sink) } else { Ok(()) }
             })?;
         }
         Ok(batcher.flush(sink)?)
@@ -158,5 +186,15 @@ impl Table for ServerTable {
 
     fn notes(&self) -> Vec<String> {
         self.notes.clone()
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let expired =
+            "The scan outlasted tidb_gc_life_time, so its later regions were read at different times.";
+        self.schema
+            .warnings()
+            .into_iter()
+            .chain(self.pool.sessions().has_expired().then(|| expired.to_owned()))
+            .collect()
     }
 }

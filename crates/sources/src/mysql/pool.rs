@@ -1,4 +1,4 @@
-//! A bounded number of read-only connections.
+//! A bounded number of read-only connections, and queries that survive the loss of one.
 
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
@@ -7,16 +7,58 @@ use mysql::prelude::Queryable;
 use mysql::{ClientIdentity, Conn, DriverError, Error, OptsBuilder, SslOpts};
 
 use super::address::{Address, TlsMode};
+use super::failure;
+use super::session::{SILENCE_TIMEOUT, Sessions};
 use crate::SourceError;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-/// How long either side may be silent in the middle of a query.
-const SILENCE_TIMEOUT: Duration = Duration::from_secs(600);
+/// With pauses that double, the retries span 25 seconds: longer than TiKV takes to elect a leader.
+const RETRIES: u32 = 8;
+const FIRST_PAUSE: Duration = Duration::from_millis(100);
 /// The protocol's limit. A row can be longer than the server's own setting.
 const MAX_PACKET: usize = 1 << 30;
 
 /// The cells of a row as text, with `None` for NULL.
 pub(super) type Cells = Vec<Option<Vec<u8>>>;
+
+/// A query that can go on after it was interrupted.
+pub(super) trait Resumable {
+    /// The statement for the first attempt, or for the rows that earlier ones did not deliver.
+    fn statement(&mut self) -> String;
+
+    /// Takes a row, and says whether it was new.
+    fn take(&mut self, row: Cells) -> Result<bool, SourceError>;
+}
+
+/// A short result, which is simply fetched again.
+struct Collected<'a> {
+    query: &'a str,
+    rows: Vec<Cells>,
+}
+
+impl Resumable for Collected<'_> {
+    fn statement(&mut self) -> String {
+        self.rows.clear();
+        self.query.to_owned()
+    }
+
+    fn take(&mut self, row: Cells) -> Result<bool, SourceError> {
+        self.rows.push(row);
+        Ok(false)
+    }
+}
+
+/// Why an attempt ended early.
+enum Interruption {
+    Driver(Error),
+    Caller(SourceError),
+}
+
+impl From<Error> for Interruption {
+    fn from(error: Error) -> Self {
+        Self::Driver(error)
+    }
+}
 
 pub(super) struct Pool {
     /// The URL, for messages.
@@ -24,6 +66,7 @@ pub(super) struct Pool {
     /// Holds the password.
     options: OptsBuilder,
     is_encrypted: bool,
+    sessions: Sessions,
     /// A slot for each connection that may be taken: an idle connection, or the right to open one.
     slots: Mutex<Vec<Option<Conn>>>,
     freed: Condvar,
@@ -52,21 +95,25 @@ impl Pool {
             .tcp_connect_timeout(Some(CONNECT_TIMEOUT))
             .read_timeout(Some(SILENCE_TIMEOUT))
             .max_allowed_packet(Some(MAX_PACKET))
+            .enable_cleartext_plugin(is_encrypted && address.allows_cleartext)
             .ssl_opts(is_encrypted.then_some(tls));
-        let mut first = open(&options);
+        let mut first = Conn::new(options.clone());
         if address.tls == TlsMode::Preferred
             && matches!(first, Err(Error::DriverError(DriverError::TlsNotSupported)))
         {
-            (options, is_encrypted) = (options.ssl_opts(None), false);
-            first = open(&options);
+            (options, is_encrypted) = (options.ssl_opts(None).enable_cleartext_plugin(false), false);
+            first = Conn::new(options.clone());
         }
-        let first = first.map_err(|error| failure(place, error))?;
+        let failed = |error| SourceError::Data { place: place.to_owned(), cause: failure::describe(error) };
+        let mut first = first.map_err(failed)?;
+        let sessions = Sessions::start(&mut first).map_err(failed)?;
         let slots =
             std::iter::repeat_with(|| None).take(size.saturating_sub(1)).chain([Some(first)]).collect();
         Ok(Self {
             place: place.to_owned(),
             options,
             is_encrypted,
+            sessions,
             slots: Mutex::new(slots),
             freed: Condvar::new(),
         })
@@ -80,38 +127,73 @@ impl Pool {
         self.is_encrypted
     }
 
+    pub(super) fn sessions(&self) -> &Sessions {
+        &self.sessions
+    }
+
     pub(super) fn error(&self, cause: impl Into<String>) -> SourceError {
         SourceError::Data { place: self.place.clone(), cause: cause.into() }
     }
 
     /// All rows of a short result.
     pub(super) fn rows(&self, query: &str) -> Result<Vec<Cells>, SourceError> {
-        let mut rows = Vec::new();
-        self.stream(query, |row| {
-            rows.push(row);
-            Ok(())
-        })?;
-        Ok(rows)
+        let mut collected = Collected { query, rows: Vec::new() };
+        self.stream(&mut collected)?;
+        Ok(collected.rows)
     }
 
-    /// Hands each row to `take` as it arrives. Waits while all connections are in use.
-    pub(super) fn stream(
+    /// Hands each row to `query` as it arrives, and tries again after a transient failure. Waits while all
+    /// connections are in use.
+    pub(super) fn stream(&self, query: &mut dyn Resumable) -> Result<(), SourceError> {
+        let mut failures = 0;
+        loop {
+            let mut has_advanced = false;
+            let outcome = self.attempt(&query.statement(), |row| {
+                has_advanced |= query.take(row)?;
+                Ok(())
+            });
+            let error = match outcome {
+                Ok(()) => return Ok(()),
+                Err(Interruption::Caller(error)) => return Err(error),
+                Err(Interruption::Driver(error)) => error,
+            };
+            if !self.sessions.notice_expiry(&error) && !failure::is_transient(&error) {
+                return Err(self.error(failure::describe(error)));
+            }
+            failures = if has_advanced { 1 } else { failures + 1 };
+            if failures > RETRIES {
+                return Err(
+                    self.error(format!("{}; gave up after {RETRIES} retries", failure::describe(error)))
+                );
+            }
+            std::thread::sleep(FIRST_PAUSE * (1 << (failures - 1)));
+        }
+    }
+
+    fn attempt(
         &self,
-        query: &str,
+        statement: &str,
         mut take: impl FnMut(Cells) -> Result<(), SourceError>,
-    ) -> Result<(), SourceError> {
-        let failed = |error| failure(&self.place, error);
+    ) -> Result<(), Interruption> {
         let mut lease = self.lease();
-        // The server may have closed a connection that was idle for long.
-        let alive = lease.connection.take().and_then(|mut idle| idle.ping().is_ok().then_some(idle));
-        let mut connection = alive.map_or_else(|| open(&self.options), Ok).map_err(failed)?;
-        let mut result = connection.query_iter(query).map_err(failed)?;
+        let idle = lease.connection.take();
+        let mut connection =
+            match idle.and_then(|mut idle| self.sessions.revive(&mut idle).ok().map(|()| idle)) {
+                Some(connection) => connection,
+                None => {
+                    let mut connection = Conn::new(self.options.clone())?;
+                    self.sessions.prepare(&mut connection)?;
+                    connection
+                }
+            };
+        let mut result = connection.query_iter(statement)?;
         let text = |value| match value {
             mysql::Value::Bytes(bytes) => Some(bytes),
             _ => None,
         };
-        let outcome =
-            result.try_for_each(|row| take(row.map_err(failed)?.unwrap().into_iter().map(text).collect()));
+        let outcome = result.try_for_each(|row| {
+            take(row?.unwrap().into_iter().map(text).collect()).map_err(Interruption::Caller)
+        });
         if outcome.is_ok() {
             drop(result);
             lease.connection = Some(connection);
@@ -141,40 +223,4 @@ impl Drop for Lease<'_> {
         self.pool.slots.lock().unwrap_or_else(PoisonError::into_inner).push(self.connection.take());
         self.pool.freed.notify_one();
     }
-}
-
-/// A session in which no server default changes how values are printed or how many rows come back.
-fn open(options: &OptsBuilder) -> Result<Conn, Error> {
-    let mut connection = Conn::new(options.clone())?;
-    connection.query_drop("SET NAMES utf8mb4")?;
-    connection.query_drop(format!(
-        "SET SESSION sql_mode = '', time_zone = '+00:00', autocommit = 1, sql_select_limit = {}, net_write_timeout = {}",
-        u64::MAX,
-        SILENCE_TIMEOUT.as_secs(),
-    ))?;
-    // TiDB reads from a snapshot anyway, and refuses READ ONLY as a setting that it does not implement.
-    if !connection
-        .query_first::<String, _>("SELECT VERSION()")?
-        .is_some_and(|version| version.contains("TiDB"))
-    {
-        connection.query_drop("SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")?;
-    }
-    Ok(connection)
-}
-
-fn failure(place: &str, error: Error) -> SourceError {
-    const ACCESS_DENIED: u16 = 1045;
-    let cause = match error {
-        Error::MySqlError(error) if error.code == ACCESS_DENIED => {
-            format!("{}; the password comes from MYSQL_PWD or an option file", error.message)
-        }
-        Error::MySqlError(error) => format!("the server says: {} (error {})", error.message, error.code),
-        Error::DriverError(DriverError::TlsNotSupported) => "the server does not offer TLS".to_owned(),
-        Error::DriverError(error) => error.to_string(),
-        Error::TlsError(error) => format!("TLS failed: {error}"),
-        Error::IoError(error) => format!("the connection failed: {error}"),
-        Error::CodecError(error) => format!("the connection failed: {error}"),
-        other => other.to_string(),
-    };
-    SourceError::Data { place: place.to_owned(), cause }
 }

@@ -7,7 +7,7 @@
 use datum::{codec, key};
 use stats_proto::coprocessor::KeyRange;
 
-use super::catalog::{Catalog, Family, ServerColumn};
+use super::catalog::{Catalog, Family};
 use super::pool::Pool;
 use super::sql;
 use crate::SourceError;
@@ -15,8 +15,11 @@ use crate::SourceError;
 /// Integers that span at most this many times the rows are cut evenly, without reading the index.
 const DENSE_SPAN: u64 = 4;
 
+/// The most rows that the extremes of a key suggest. A wider span more likely means that the key is sparse.
+const MAX_GUESSED_ROWS: u64 = 4 << 20;
+
 /// Values for some leading columns of the key.
-type Bound = Vec<Vec<u8>>;
+pub(super) type Bound = Vec<Vec<u8>>;
 
 /// One partition of a table with a key.
 pub(super) struct KeyedPartition<'a> {
@@ -24,9 +27,37 @@ pub(super) struct KeyedPartition<'a> {
     /// What follows `FROM`.
     pub(super) from: &'a str,
     pub(super) id: i64,
+    /// Whether the server knows about how many rows there are.
+    pub(super) has_estimate: bool,
 }
 
 impl KeyedPartition<'_> {
+    /// A number of rows to plan with where the server has no estimate, if the partition can be split at all.
+    pub(super) fn guess_rows(&self, pool: &Pool) -> Result<Option<u64>, SourceError> {
+        if self.catalog.bounding == 0 {
+            return Ok(None);
+        }
+        let rows = if self.starts_with_integer() {
+            self.extremes(pool)?.map(|(min, max)| (max - min + 1).min(MAX_GUESSED_ROWS.into()))
+        } else {
+            let counted = pool.rows(&format!("SELECT COUNT(*) FROM {}", self.from))?;
+            counted.iter().flatten().flatten().find_map(|text| integer(text))
+        };
+        Ok(rows.and_then(|rows| rows.try_into().ok()))
+    }
+
+    fn starts_with_integer(&self) -> bool {
+        matches!(self.catalog.key[0].family, Family::Integer { .. })
+    }
+
+    /// The least and greatest value of the key's first column, which is an integer. `None` if there is no row.
+    fn extremes(&self, pool: &Pool) -> Result<Option<(i128, i128)>, SourceError> {
+        let name = sql::name(&self.catalog.key[0].name);
+        let row = pool.rows(&format!("SELECT MIN({name}), MAX({name}) FROM {}", self.from))?;
+        let mut values = row.iter().flatten().flatten().filter_map(|text| integer(text));
+        Ok(values.next().zip(values.next()))
+    }
+
     pub(super) fn split(&self, pool: &Pool, rows: u64, regions: u64) -> Result<Vec<Vec<u8>>, SourceError> {
         let regions = regions.min(rows);
         if regions < 2 || self.catalog.bounding == 0 {
@@ -51,16 +82,14 @@ impl KeyedPartition<'_> {
     }
 
     fn even_bounds(&self, pool: &Pool, rows: u64, regions: u64) -> Result<Option<Vec<Bound>>, SourceError> {
-        let ServerColumn { name, family: Family::Integer { .. }, .. } = &self.catalog.key[0] else {
+        if !self.starts_with_integer() {
             return Ok(None);
-        };
-        let extremes =
-            pool.rows(&format!("SELECT MIN({0}), MAX({0}) FROM {1}", sql::name(name), self.from))?;
-        let extremes: Vec<i128> =
-            extremes.iter().flatten().flatten().filter_map(|text| integer(text)).collect();
-        let [min, max] = extremes[..] else { return Ok(Some(Vec::new())) };
+        }
+        let Some((min, max)) = self.extremes(pool)? else { return Ok(Some(Vec::new())) };
         let (span, regions) = (max - min + 1, i128::from(regions));
-        let is_dense = (regions..=i128::from(rows) * i128::from(DENSE_SPAN)).contains(&span);
+        // Without an estimate there is no telling how far to step through the index.
+        let is_dense =
+            span >= regions && (!self.has_estimate || span <= i128::from(rows) * i128::from(DENSE_SPAN));
         Ok(is_dense.then(|| {
             (1..regions)
                 .map(|region| vec![(min + span * region / regions).to_string().into_bytes()])
@@ -86,24 +115,31 @@ impl KeyedPartition<'_> {
         Ok(bounds)
     }
 
-    /// For each query that `range` takes, in order, the clauses that follow `FROM`.
-    pub(super) fn clauses(&self, range: &KeyRange) -> Result<Vec<String>, SourceError> {
+    /// The condition of each query that `range` takes, in order.
+    pub(super) fn conditions(&self, range: &KeyRange) -> Result<Vec<String>, SourceError> {
         let order = self.order();
         let Some(unsigned) = self.catalog.integer_key() else {
             let start = self.bound(&range.start)?.map(|bound| self.compare(&bound, ">", ">="));
             let end = self.bound(&range.end)?.map(|bound| self.compare(&bound, "<", "<"));
             let [start, end] = [start, end].map(|condition| condition.unwrap_or_else(|| "TRUE".to_owned()));
-            let order = if order.is_empty() { order } else { format!(" ORDER BY {order}") };
-            return Ok(vec![format!("WHERE ({start}) AND ({end}){order}")]);
+            return Ok(vec![format!("({start}) AND ({end})")]);
         };
         let (first, last) = key::handle_range(&range.start, &range.end)?.into_inner();
         let spans =
             if unsigned { vec![(first, last.min(-1)), (first.max(0), last)] } else { vec![(first, last)] };
         let value = |handle: i64| if unsigned { i128::from(handle as u64) } else { i128::from(handle) };
-        let clause = |(first, last)| {
-            format!("WHERE {order} BETWEEN {} AND {} ORDER BY {order}", value(first), value(last))
-        };
-        Ok(spans.into_iter().filter(|(first, last)| first <= last).map(clause).collect())
+        let between = |(first, last)| format!("{order} BETWEEN {} AND {}", value(first), value(last));
+        Ok(spans.into_iter().filter(|(first, last)| first <= last).map(between).collect())
+    }
+
+    /// The query for the rows that meet `condition`, in key order, and if given only those after the key `after`.
+    pub(super) fn select(&self, list: &str, condition: &str, after: Option<&Bound>) -> String {
+        let mut query = format!("SELECT {list} FROM {} WHERE {condition}", self.from);
+        query.extend(after.map(|key| format!(" AND ({})", self.compare(key, ">", ">"))));
+        if self.catalog.bounding > 0 {
+            query += &format!(" ORDER BY {}", self.order());
+        }
+        query
     }
 
     /// The bound in a split key, or `None` for a key before or after all rows.

@@ -6,7 +6,7 @@ use region_worker::{Batch, BatchSink, ColumnBuffer, RowFilter};
 use super::catalog::{Catalog, Family, ServerColumn};
 use super::pool::Cells;
 use super::ranges::integer;
-use crate::SourceError;
+use crate::{SourceError, server_text};
 
 const BATCH_ROWS: usize = 2048;
 /// A batch of long values ends early.
@@ -123,12 +123,5 @@ impl<'a> Batcher<'a> {
 }
 
 fn read(text: &[u8], family: Family, sql_type: &SqlType) -> Result<Value, DatumError> {
-    match (family, sql_type) {
-        (Family::Bit, _) => {
-            sql_type.coerce(&Value::UInt(text.iter().fold(0, |bits, &byte| bits << 8 | u64::from(byte))))
-        }
-        // What a server without strict mode stores for a name that is not a member.
-        (_, SqlType::Enum { .. }) if text.is_empty() => sql_type.parse(text).or(Ok(Value::UInt(0))),
-        _ => sql_type.parse(text),
-    }
+    if family == Family::Bit { server_text::bits(text, sql_type) } else { server_text::value(text, sql_type) }
 }

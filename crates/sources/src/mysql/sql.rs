@@ -21,6 +21,11 @@ pub(super) fn text(text: &[u8]) -> String {
     format!("_utf8mb4 {}", bytes(text))
 }
 
+/// A date and time that the server printed, or `None` if the text is anything else.
+pub(super) fn time(text: &str) -> Option<String> {
+    datum::DateTime::parse(text.as_bytes()).ok().map(|time| format!("'{time:.6}'"))
+}
+
 /// An exact number. Text that is no number becomes a string.
 pub(super) fn number(number: &[u8]) -> String {
     let digits = number.strip_prefix(b"-").unwrap_or(number);
@@ -38,6 +43,8 @@ mod tests {
     fn nothing_escapes_its_quotes() {
         assert_eq!(name("a`; b"), "`a``; b`");
         assert_eq!(text(b"'\\"), "_utf8mb4 X'275C'");
+        assert_eq!(time("2025-01-02 03:04:05.5").unwrap(), "'2025-01-02 03:04:05.500000'");
+        assert_eq!(time("2025-01-02'"), None);
         assert_eq!(number(b"-1.50"), "-1.50");
         assert_eq!(number(b"1--"), "_utf8mb4 X'312D2D'");
     }

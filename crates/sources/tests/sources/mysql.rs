@@ -143,7 +143,7 @@ fn partitions_indexes_and_odd_names_come_from_the_server() {
     server.sql(
         "CREATE TABLE swedish (n varchar(3) COLLATE latin1_swedish_ci); INSERT INTO swedish VALUES ('1.5')",
     );
-    assert_refused(open(&[server.url("swedish")], &defaults()), &["latin1_swedish_ci", "--schema"]);
+    assert_refused(open(&[server.url("swedish")], &defaults()), &["latin1_swedish_ci", "option `schema`"]);
     assert_eq!(
         lines(&*open(&[server.url("swedish")], &defaults().with_schema(schema(n()))).unwrap()),
         ["1.5"]
@@ -182,11 +182,12 @@ fn connections_are_bounded_and_outlive_failures() {
     );
     let table = open(&[server.url("long_rows")], &defaults()).unwrap();
     let spec = ScanSpec::new(vec![ColumnSpec::new(1, table.schema().columns()[0].sql_type().clone())]);
+    let mut change = Some("KILL USER reader; UPDATE long_rows SET a = 'y' LIMIT 1");
     let lost = table.scan(&range, &spec, &mut |_| {
-        server.sql("KILL USER reader");
+        change.take().map(|statements| server.sql(statements));
         Ok(())
     });
-    assert!(matches!(lost, Err(WorkerError::Source(_))), "{lost:?}");
+    assert!(matches!(&lost, Err(WorkerError::Source(cause)) if cause.contains("have changed")), "{lost:?}");
 }
 
 #[test]
