@@ -8,9 +8,9 @@ use stats_proto::coprocessor::KeyRange;
 
 use crate::{Seeds, work_file};
 
-type Rows = Vec<(i64, Vec<String>)>;
+pub(crate) type Rows = Vec<(i64, Vec<String>)>;
 
-fn read(table: &dyn Table, regions: u64) -> Result<Rows, SourceError> {
+pub(crate) fn read(table: &dyn Table, regions: u64) -> Result<Rows, SourceError> {
     let types: Vec<_> = table.schema().columns().iter().map(datum::Column::sql_type).collect();
     let spec = ScanSpec::new((1..).zip(&types).map(|(id, &of)| ColumnSpec::new(id, of.clone())).collect());
     let partition = &table.partitions()[0];

@@ -7,6 +7,7 @@
 mod csv;
 mod datums;
 mod dumps;
+mod inserts;
 mod parts;
 mod sql;
 mod table;
@@ -27,13 +28,14 @@ struct Target {
 
 type Seeds = Vec<(u8, Vec<u8>)>;
 
-const TARGETS: [Target; 8] = [
+const TARGETS: [Target; 9] = [
     Target { name: "datums", run: datums::run, seeds: datums::seeds },
     Target { name: "rows", run: worker::rows, seeds: worker::row_seeds },
     Target { name: "requests", run: worker::requests, seeds: worker::request_seeds },
     Target { name: "replies", run: worker::replies, seeds: worker::reply_seeds },
     Target { name: "dumps", run: dumps::run, seeds: dumps::seeds },
     Target { name: "csv", run: csv::run, seeds: csv::seeds },
+    Target { name: "inserts", run: inserts::run, seeds: inserts::seeds },
     Target { name: "sql", run: sql::run, seeds: sql::seeds },
     Target { name: "parts", run: parts::run, seeds: parts::seeds },
 ];

@@ -1,7 +1,7 @@
 //! Export directories of TiDB's Dumpling.
 //!
-//! A table is a `database.table-schema.sql` and any number of `database.table.000000000.csv` or `.parquet`
-//! files, each of which may be compressed. [`open`](crate::open) recognises such a directory and reads the
+//! A table is a `database.table-schema.sql` and any number of `database.table.000000000.sql`, `.csv` or
+//! `.parquet` files, each of which may be compressed. [`open`](crate::open) recognises such a directory and reads the
 //! table that [`SourceOptions::with_table_name`] names, or the only one.
 //!
 //! ```no_run
@@ -22,7 +22,7 @@ use std::path::{Path, PathBuf};
 use datum::{SqlType, TableSchema, same_name};
 
 use crate::files::{Layout, percent_decode};
-use crate::{SourceError, SourceOptions};
+use crate::{Partition, SourceError, SourceOptions};
 
 const COMPRESSIONS: [&str; 5] = [".gz", ".gzip", ".zst", ".zstd", ".snappy"];
 
@@ -55,13 +55,7 @@ pub(crate) fn select(
         return Err(refuse(directory, "a Dumpling export must be the only source"));
     }
     let export = Export::list(directory)?;
-    let ((database, name), files) =
-        export.find(options.table_name().or(options.schema().map(TableSchema::name)))?;
-    if let Some(path) = &files.statements {
-        let cause =
-            "this export holds INSERT statements, which cannot be read; export again with --filetype csv";
-        return Err(refuse(path, cause));
-    }
+    let ((database, name), files) = export.find(options)?;
     let schema = match (options.schema(), &files.schema) {
         (Some(given), _) => Some(given.clone()),
         (None, Some(path)) => Some(read_schema(path)?.with_database(database)),
@@ -92,7 +86,7 @@ pub(crate) fn select(
         && columns.any(|column| matches!(column.sql_type(), SqlType::Timestamp { .. }))
     {
         warnings.push(
-            "TIMESTAMP values are taken as UTC; if the server has another time zone, pass --time-zone."
+            "TIMESTAMP values are taken as UTC; if the server has another time zone, give option `time_zone`."
                 .into(),
         );
     }
@@ -104,6 +98,20 @@ pub(crate) fn select(
     Ok(Some((name.clone(), Layout::whole(files.data.clone(), warnings, &options)?, options)))
 }
 
+/// If `inputs` are an export: the [fingerprint](crate::fingerprint) of a table's data and definition.
+pub(crate) fn fingerprint(
+    inputs: &[&Path],
+    options: &SourceOptions,
+) -> Result<Option<Vec<(Partition, String)>>, SourceError> {
+    let Some((_, layout, _)) = select(inputs, options)? else { return Ok(None) };
+    let (export, mut fingerprints) = (Export::list(inputs[0])?, layout.fingerprints()?);
+    if let Some(path) = &export.find(options)?.1.schema {
+        let definition = sketches::hash64(&read_file(path)?);
+        fingerprints.iter_mut().for_each(|(_, fingerprint)| *fingerprint += &format!("{definition:016x}"));
+    }
+    Ok(Some(fingerprints))
+}
+
 /// A database and a table.
 type Name = (String, String);
 
@@ -113,14 +121,12 @@ enum Role {
     /// A view also has a schema file, with a table that stands in for it.
     View,
     Data,
-    Statements,
 }
 
 #[derive(Default)]
 struct TableFiles {
     schema: Option<PathBuf>,
     data: Vec<PathBuf>,
-    statements: Option<PathBuf>,
     is_view: bool,
 }
 
@@ -143,9 +149,9 @@ impl<'a> Export<'a> {
         for path in paths {
             let file_name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
             let Some((name, role)) = classify(&file_name) else {
-                if !file_name.starts_with('.')
-                    && file_name.split('.').skip(1).any(|part| ["csv", "parquet"].contains(&part))
-                {
+                let is_numbered = file_name.split('.').any(is_number);
+                let is_data = |part: &str| ["csv", "parquet"].contains(&part) || part == "sql" && is_numbered;
+                if !file_name.starts_with('.') && file_name.split('.').skip(1).any(is_data) {
                     export.stray.get_or_insert(path);
                 }
                 continue;
@@ -154,7 +160,6 @@ impl<'a> Export<'a> {
             match role {
                 Role::Schema => files.schema = Some(path),
                 Role::View => files.is_view = true,
-                Role::Statements => _ = files.statements.get_or_insert(path),
                 Role::Data => {
                     let number =
                         |path: &Path| path.file_name()?.to_str()?.split('.').nth(2).map(str::to_owned);
@@ -172,9 +177,10 @@ impl<'a> Export<'a> {
         Ok(export)
     }
 
-    /// The table called `table` or `database.table`. Case matters only where it must.
-    fn find(&self, wanted: Option<&str>) -> Result<(&Name, &TableFiles), SourceError> {
+    /// The table that `options` call `table` or `database.table`. Case matters only where it must.
+    fn find(&self, options: &SourceOptions) -> Result<(&Name, &TableFiles), SourceError> {
         const SHOWN: usize = 10;
+        let wanted = options.table_name().or(options.schema().map(TableSchema::name));
         let matching = |same: fn(&str, &str) -> bool| -> Vec<_> {
             let is_wanted = |(database, table): &Name| {
                 wanted
@@ -201,25 +207,29 @@ impl<'a> Export<'a> {
         let more = if choices.len() > SHOWN { ", …" } else { "" };
         Err(refuse(
             self.directory,
-            format!("{problem}; pass --table with one of {}{more}", names.collect::<Vec<_>>().join(", ")),
+            format!(
+                "{problem}; give option `table` with one of {}{more}",
+                names.collect::<Vec<_>>().join(", ")
+            ),
         ))
     }
 }
 
 /// Dumpling percent-encodes dots and `-schema` in names, so neither can mislead this.
 fn classify(file_name: &str) -> Option<(Name, Role)> {
-    let stem = COMPRESSIONS.iter().find_map(|end| file_name.strip_suffix(end)).unwrap_or(file_name);
-    let is_number = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    let stem = without_compression(file_name);
     let (database, table, role) = match stem.split('.').collect::<Vec<_>>()[..] {
         ["", ..] => return None,
         [database, table, "sql"] => match table.split_once("-schema") {
             Some((table, "")) => (database, table, Role::Schema),
             Some((table, "-view")) => (database, table, Role::View),
             Some(_) => return None,
-            None => (database, table, Role::Statements),
+            None if is_number(table) => return None,
+            None => (database, table, Role::Data),
         },
-        [database, table, number, "sql"] if is_number(number) => (database, table, Role::Statements),
-        [database, table, number, "csv"] | [database, table, number, .., "parquet"] if is_number(number) => {
+        [database, table, number, "csv" | "sql"] | [database, table, number, .., "parquet"]
+            if is_number(number) =>
+        {
             (database, table, Role::Data)
         }
         [database, table, "csv" | "parquet"] if !is_number(table) => (database, table, Role::Data),
@@ -228,11 +238,23 @@ fn classify(file_name: &str) -> Option<(Name, Role)> {
     Some(((percent_decode(database), percent_decode(table)), role))
 }
 
-fn read_schema(path: &Path) -> Result<TableSchema, SourceError> {
+pub(crate) fn without_compression(file_name: &str) -> &str {
+    COMPRESSIONS.iter().find_map(|end| file_name.strip_suffix(end)).unwrap_or(file_name)
+}
+
+fn is_number(part: &str) -> bool {
+    !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+fn read_file(path: &Path) -> Result<Vec<u8>, SourceError> {
     let file = File::open(path).map_err(|source| SourceError::Io { path: path.into(), source })?;
-    let sql = crate::csv::read_bytes(file, &path.display().to_string())?;
+    crate::csv::read_bytes(file, &path.display().to_string())
+}
+
+fn read_schema(path: &Path) -> Result<TableSchema, SourceError> {
+    let sql = read_file(path)?;
     // Comments and binary defaults may be in any encoding.
-    let tables = sql_front::parse_tables(&String::from_utf8_lossy(&sql))
+    let tables = sql_front::parse_tables_leniently(&String::from_utf8_lossy(&sql))
         .map_err(|error| refuse(path, error.to_string()))?;
     tables.into_iter().next().ok_or_else(|| refuse(path, "it has no CREATE TABLE statement"))
 }

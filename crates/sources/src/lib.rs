@@ -29,6 +29,8 @@ mod prepare;
 mod read_back;
 mod restrict;
 mod scan;
+#[cfg(any(feature = "csv", feature = "mysql"))]
+mod server_text;
 mod simulated;
 mod spool;
 mod table;

@@ -79,8 +79,8 @@ pub fn fingerprint(
         return Ok(Vec::new());
     }
     #[cfg(feature = "csv")]
-    if let Some((_, layout, _)) = crate::dumpling::select(&paths, options)? {
-        return layout.fingerprints();
+    if let Some(fingerprints) = crate::dumpling::fingerprint(&paths, options)? {
+        return Ok(fingerprints);
     }
     Layout::discover(&paths, options)?.fingerprints()
 }

@@ -55,7 +55,7 @@ impl Mapping {
         };
         for (column, holders) in candidates.into_iter().zip(holders) {
             let lacking = layouts.len() - holders;
-            let has_other_source = column.expression().is_some() || is_key(&column, keys);
+            let has_other_source = column.may_be_absent() || is_key(&column, keys);
             match tables().next() {
                 None => {}
                 Some(_) if column.is_virtual() || (has_other_source && lacking > 0) => continue,
@@ -169,11 +169,15 @@ fn all_columns<'a>(
     Ok(columns)
 }
 
-/// The columns of a file without a header. Exports differ in whether they have generated columns and
-/// directory keys, and `fields` tells which kind this is.
-fn positional(schema: &TableSchema, keys: &[String], fields: usize) -> Vec<String> {
-    let kinds: [fn(&Column) -> bool; 3] =
-        [|column| !column.is_virtual(), |column| column.expression().is_none(), |column| !column.is_hidden()];
+/// The columns of a file without a header. Exports differ in whether they have generated columns, invisible
+/// ones and directory keys, and `fields` tells which kind this is.
+pub(super) fn positional(schema: &TableSchema, keys: &[String], fields: usize) -> Vec<String> {
+    let kinds: [fn(&Column) -> bool; 4] = [
+        |column| !column.is_virtual() || !column.may_be_absent(),
+        |column| !column.may_be_absent(),
+        |column| column.expression().is_none() || !column.may_be_absent(),
+        |column| !column.is_hidden(),
+    ];
     let names = |kind: fn(&Column) -> bool, keys: &[String]| -> Vec<String> {
         let columns = schema.columns().iter().filter(|column| kind(column) && !is_key(column, keys));
         columns.map(|column| column.name().to_owned()).collect()

@@ -69,7 +69,7 @@ impl Dialect {
 }
 
 /// The sequences of MySQL's `LOAD DATA`.
-fn unescape(byte: u8) -> u8 {
+pub(super) fn unescape(byte: u8) -> u8 {
     match byte {
         b'0' => 0,
         b'b' => 0x08,

@@ -267,6 +267,12 @@ impl Opener<'_> {
         if index.repeated_headers > 0 {
             notes.push(format!("skipped repeats of the header ({})", index.repeated_headers));
         }
+        // An export does not record Dumpling's `--escape-backslash`.
+        let assumes_escapes =
+            self.options.dumpling && self.options.escape.is_none() && dialect.escape.is_some();
+        if assumes_escapes && index.punctuation.marks.has_sequence {
+            notes.push("a backslash starts an escape sequence, as by Dumpling's default; option `escape` overrides this".into());
+        }
         let mut warnings = Vec::new();
         let may_be_stray = self.options.quote.is_none() && dialect.quote.is_some() && !self.options.dumpling;
         if let Some(offset) = index.punctuation.first_swallowing.filter(|_| may_be_stray) {

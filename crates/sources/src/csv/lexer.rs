@@ -274,14 +274,14 @@ impl State {
 }
 
 #[inline(always)]
-fn mask(lanes: [u8x16; 4], test: impl Fn(u8x16) -> u8x16) -> u64 {
+pub(super) fn mask(lanes: [u8x16; 4], test: impl Fn(u8x16) -> u8x16) -> u64 {
     let bits = |lane: usize| u64::from(test(lanes[lane]).to_bitmask()) << (16 * lane);
     bits(0) | bits(1) | bits(2) | bits(3)
 }
 
 /// Sets each bit to the parity of the bits up to it.
 #[inline(always)]
-fn prefix_xor(mut bits: u64) -> u64 {
+pub(super) fn prefix_xor(mut bits: u64) -> u64 {
     bits ^= bits << 1;
     bits ^= bits << 2;
     bits ^= bits << 4;

@@ -17,7 +17,9 @@ pub(super) struct Marks {
     /// A field is `\N`.
     pub has_null_mark: bool,
     /// A backslash starts one of MySQL's other sequences.
-    has_sequence: bool,
+    pub has_sequence: bool,
+    /// One of those is `\t` or `\b`, which MySQL reads but Dumpling never writes.
+    has_unwritten_sequence: bool,
     /// A backslash starts no sequence, as in `C:\data`.
     has_plain_backslash: bool,
     /// A backslash stands before a separator or a quote, so its role changes where fields end.
@@ -51,7 +53,10 @@ impl Marks {
                         {
                             (marks.has_sequence, marks.has_escaped_punctuation) = (true, true);
                         }
-                        Some(next) if b"0bnrtZ\\\t".contains(&next) => marks.has_sequence = true,
+                        Some(b'b' | b't') => {
+                            (marks.has_sequence, marks.has_unwritten_sequence) = (true, true)
+                        }
+                        Some(next) if b"0nrZ\\\t".contains(&next) => marks.has_sequence = true,
                         Some(_) => marks.has_plain_backslash = true,
                     }
                 }
@@ -71,6 +76,7 @@ impl Marks {
         self.has_backslash |= other.has_backslash;
         self.has_null_mark |= other.has_null_mark;
         self.has_sequence |= other.has_sequence;
+        self.has_unwritten_sequence |= other.has_unwritten_sequence;
         self.has_plain_backslash |= other.has_plain_backslash;
         self.has_escaped_punctuation |= other.has_escaped_punctuation;
         self.has_opening_apostrophe |= other.has_opening_apostrophe;
@@ -81,7 +87,11 @@ impl Marks {
     /// Dumpling this takes both a `\N` and another sequence. Dumpling doubles quotes only if it does not escape.
     pub(super) fn suggest_escapes(&self, is_dumpling: bool, has_doubled_quote: bool) -> bool {
         !self.has_plain_backslash
-            && if is_dumpling { !has_doubled_quote } else { self.has_sequence && self.has_null_mark }
+            && if is_dumpling {
+                !has_doubled_quote && !self.has_unwritten_sequence
+            } else {
+                self.has_sequence && self.has_null_mark
+            }
     }
 }
 

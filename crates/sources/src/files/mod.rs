@@ -143,13 +143,41 @@ pub(crate) fn open(
         // The schema has these partitions, and no file does.
         (None, _) => None,
     };
-    Ok(Arc::new(table::FileTable::new(name, options, Arc::new(layout), numbers, files.into(), reader)?))
+    let absent = absent_columns(&set, reader.as_deref());
+    let mut options = options.clone();
+    if let Some(schema) = options.schema() {
+        let mut schema = crate::prepare::without_uncomputable(schema.clone(), &absent);
+        if options.partitions().is_none()
+            && layout.partitions.iter().any(|partition| partition.name().is_none())
+        {
+            schema = schema.without_unroutable_partitioning();
+        }
+        options = options.with_schema(schema);
+    }
+    let table = table::FileTable::new(name, &options, Arc::new(layout), numbers, files.into(), reader)?;
+    crate::prepare::with_computed(Arc::new(table), &absent)
+}
+
+/// The offsets of the given schema's stored columns that exports may lack, and that these files do lack.
+fn absent_columns(set: &FileSet<'_>, reader: Option<&dyn FileReader>) -> Vec<usize> {
+    let (Some(schema), Some(reader)) = (set.options.schema(), reader) else { return Vec::new() };
+    let held = || reader.columns().iter().map(Column::name).chain(set.keys.iter().map(String::as_str));
+    let is_absent = |column: &Column| {
+        column.may_be_absent()
+            && !column.is_virtual()
+            && !held().any(|name| datum::same_name(name, column.name()))
+    };
+    (0..schema.columns().len()).filter(|&offset| is_absent(&schema.columns()[offset])).collect()
 }
 
 fn open_format(format: Format, set: &FileSet<'_>) -> Result<Box<dyn FileReader>, SourceError> {
     match format {
         #[cfg(feature = "parquet")]
         Format::Parquet => Ok(Box::new(crate::parquet::ParquetFiles::open(set)?)),
+        #[cfg(feature = "csv")]
+        Format::Text if crate::csv::InsertFiles::can_read(&set.files[0]) => {
+            Ok(Box::new(crate::csv::InsertFiles::open(set)?))
+        }
         #[cfg(feature = "csv")]
         Format::Text => Ok(Box::new(crate::csv::CsvFiles::open(set)?)),
         #[cfg(not(all(feature = "csv", feature = "parquet")))]

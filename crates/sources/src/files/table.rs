@@ -236,7 +236,12 @@ impl Table for FileTable {
 
     fn warnings(&self) -> Vec<String> {
         let of_reader = self.reader.iter().flat_map(|reader| reader.warnings());
-        self.layout.warnings.iter().cloned().chain(of_reader).collect()
+        self.schema
+            .warnings()
+            .into_iter()
+            .chain(self.layout.warnings.iter().cloned())
+            .chain(of_reader)
+            .collect()
     }
 
     fn files(&self) -> Result<Option<Vec<FileInfo>>, SourceError> {

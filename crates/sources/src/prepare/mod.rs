@@ -1,5 +1,6 @@
 //! Makes a source's rows into the table that a schema describes.
 
+mod absent;
 mod retype;
 mod routed;
 mod view;
@@ -9,6 +10,7 @@ use std::sync::Arc;
 
 use datum::TableSchema;
 
+pub(crate) use self::absent::{with_computed, without_uncomputable};
 use self::routed::Routed;
 use self::view::View;
 use crate::scan::stored_columns;

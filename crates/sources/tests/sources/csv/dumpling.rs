@@ -74,7 +74,7 @@ fn tables_are_listed_and_chosen_by_name() {
     assert_eq!(export.read(&table("x.y")).rows, ["7", "NULL"]);
     let empty = export.read(&table("b.t"));
     assert!(empty.rows.is_empty() && empty.notes.contains("no data files"));
-    assert_refused(export.open(&detect()), &["3 tables", "--table", "b.x.y"]);
+    assert_refused(export.open(&detect()), &["3 tables", "option `table`", "b.x.y"]);
     assert_refused(export.open(&table("t")), &["2 tables", "a.t", "b.t"]);
     assert_refused(export.open(&table("v")), &["no table \"v\""]);
 
@@ -89,7 +89,10 @@ fn exports_that_cannot_be_read_say_why() {
     let with = |file: (&str, &[u8])| {
         Files::new(&[METADATA, ("d.t-schema.sql", PAIR), ("d.t.1.csv", b"1,\"x\"\n"), file]).open(&detect())
     };
-    assert_refused(with(("d.t.000000000.sql", b"INSERT INTO `t` VALUES (1,'x');")), &["--filetype csv"]);
+    assert_refused(
+        with(("d.t.0.sql", b"INSERT INTO `t` VALUES (1,'x');")),
+        &["d.t.1.csv", "expected an INSERT"],
+    );
     assert_refused(with(("d.t.1.csv.gz", &gzip(b"1,\"x\"\n"))), &["same rows"]);
     assert_refused(with(("d.t-schema.sql", b"CREATE TABLE `t` (`a` int")), &["d.t-schema.sql"]);
     let renamed = Files::new(&[("d.t-schema.sql", PAIR), ("result.0.csv", b"1,\"x\"\n")]);

@@ -3,6 +3,7 @@
 mod dumpling;
 mod edges;
 mod guesses;
+mod inserts;
 #[cfg(feature = "arrow")]
 mod random_tables;
 mod refusals;
