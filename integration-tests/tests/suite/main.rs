@@ -32,6 +32,7 @@ mod released_formats;
 mod resume;
 mod support;
 mod tidb_conformance;
+mod tidb_loader;
 mod uniformity;
 mod usage;
 mod version1;

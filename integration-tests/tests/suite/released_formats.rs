@@ -21,7 +21,22 @@ fn formats() -> impl Iterator<Item = Workdir> {
 
 fn assert_exports(directory: &Workdir, table: &str, file: &str) {
     let expected: Value = serde_json::from_slice(&std::fs::read(directory.path(file)).unwrap()).unwrap();
-    assert_eq!(directory.json(&["export", table]), expected);
+    assert_eq!(statistics(directory.json(&["export", table])), statistics(expected));
+}
+
+/// An export less what the first release did not write: FM sketches, and the top level of a partitioned table.
+fn statistics(mut export: Value) -> Value {
+    let Some(partitions) = export["partitions"].as_object_mut() else { return export };
+    for partition in partitions.values_mut() {
+        for list in ["columns", "indices"] {
+            partition[list]
+                .as_object_mut()
+                .unwrap()
+                .values_mut()
+                .for_each(|item| item["fm_sketch"] = Value::Null);
+        }
+    }
+    export["partitions"].take()
 }
 
 #[test]

@@ -67,10 +67,13 @@ impl Analyzed {
         self.stats(None).get(Item::Column(offset)).unwrap().clone()
     }
 
+    /// The table's export, which must be one that TiDB loads rightly.
     pub(crate) fn export(&self) -> String {
-        let mut json = Vec::new();
-        tistat::export(&self.store.read().unwrap(), &self.report.table, None, &mut json).unwrap();
-        String::from_utf8(json).unwrap()
+        let (snapshot, mut json) = (self.store.read().unwrap(), Vec::new());
+        tistat::export(&snapshot, &self.report.table, None, &mut json).unwrap();
+        let json = String::from_utf8(json).unwrap();
+        crate::tidb_loader::check(&tistat::schema(&snapshot, &self.report.table).unwrap(), &json).unwrap();
+        json
     }
 }
 

@@ -2,11 +2,18 @@
 
 mod dumpling;
 mod edge_cases;
+mod exchange;
 mod files;
 mod limits;
+mod mysql_histograms;
+mod odd_tables;
 mod rows;
 mod same_rows;
 mod server;
+mod server_faults;
+mod server_routing;
+mod tidb_double;
+mod tidb_server;
 
 use crate::support::Workdir;
 

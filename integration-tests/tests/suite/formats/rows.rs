@@ -196,6 +196,26 @@ pub(super) fn csv(columns: &[Column], as_dumpling: bool) -> Vec<u8> {
     [header].into_iter().chain((0..ROWS as usize).map(row)).flatten().collect()
 }
 
+/// The rows as Dumpling writes them by default, in statements of a hundred.
+pub(super) fn dumpling_sql(columns: &[Column]) -> String {
+    let value = |column: &Column, n: i64| {
+        let literal = column.literal(n);
+        match column.definition {
+            "bit(1)" => format!("x'{:02x}'", literal.parse::<u64>().unwrap()),
+            "bit(64)" => format!("x'{:016x}'", literal.parse::<u64>().unwrap()),
+            _ => literal.replace('"', "\\\""),
+        }
+    };
+    let row = |row: usize| {
+        let values =
+            columns.iter().map(|column| column.cells[row].map_or("NULL".into(), |n| value(column, n)));
+        format!("({})", values.collect::<Vec<_>>().join(","))
+    };
+    let rows: Vec<_> = (0..ROWS as usize).map(row).collect();
+    let statements = rows.chunks(100).map(|rows| format!("INSERT INTO `t` VALUES\n{};\n", rows.join(",\n")));
+    ["/*!40101 SET NAMES binary*/;\n".to_owned()].into_iter().chain(statements).collect()
+}
+
 pub(super) fn regions(columns: &[Column], format: RowFormat) -> KvTable {
     let schema = sql_front::parse_table(&create_table(columns), "t").unwrap();
     let mut table = KvTable::new(schema.clone()).with_row_format(format);

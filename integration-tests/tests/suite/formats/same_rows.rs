@@ -50,9 +50,11 @@ fn every_type_gives_the_same_bytes_from_files_and_regions() {
     );
     directory.write("export/test.t-schema.sql", rows::create_table(&columns));
     directory.write("export/test.t.000000000.csv", rows::csv(&columns, true));
+    directory.write("inserts/test.t-schema.sql", rows::create_table(&columns));
+    directory.write("inserts/test.t.000000000.sql", rows::dumpling_sql(&columns));
     assert_like_regions(
         &directory,
-        &[&["t.csv", "--schema", "t.sql"], &["t.parquet", "--schema", "t.sql"], &["export"]],
+        &[&["t.csv", "--schema", "t.sql"], &["t.parquet", "--schema", "t.sql"], &["export"], &["inserts"]],
     );
 }
 
