@@ -42,6 +42,17 @@ pub enum RootError {
     /// Kept samples or sketches do not fit each other.
     #[error("the kept samples and sketches do not fit together ({0}); analyze the whole table again")]
     Kept(#[from] SketchError),
+    /// A job's targets do not fit its list of partitions.
+    #[error("the targets do not fit the table: {0}")]
+    Targets(String),
+    /// Global statistics cannot be merged, since a partition that was not scanned lacks a column or index.
+    #[error("partition `{partition}` has no statistics of `{item}`; analyze it too, or the whole table")]
+    Unanalyzed {
+        /// The partition.
+        partition: String,
+        /// The column or index.
+        item: String,
+    },
     /// The system refused to start threads.
     #[error("cannot start threads: {0}")]
     Threads(String),

@@ -133,7 +133,8 @@ pub struct RootOptions {
     /// When to ask again, and when to give up.
     pub retry: RetryPolicy,
     /// Whether to run on the caller's thread, by a clock that jumps ahead whenever all tasks wait.
-    /// Runs then repeat exactly. The transport must use no thread of its own.
+    /// Runs then repeat exactly. The transport must use no thread of its own, and wait through
+    /// [`transport::clock`].
     pub virtual_time: bool,
     /// Whether the workers' errors say where they arose, as by file and line. If not, the root adds the keys.
     pub workers_name_places: bool,

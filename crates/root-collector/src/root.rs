@@ -8,11 +8,11 @@ use datum::{TableIds, TableSchema};
 use sketches::Summary;
 use stats_builder::{BuildOptions, Layout, StatsVersion, TableStats};
 use stats_proto::coprocessor::KeyRange;
-use tokio::runtime::{Builder, Runtime};
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
-use transport::Transport;
+use transport::{Transport, clock};
 
+use crate::runtime::Runtime;
 use crate::scan::catalog::Catalog;
 use crate::scan::fan_out::{Shared, Turn};
 use crate::scan::sampling;
@@ -23,6 +23,8 @@ use crate::{Builders, CollectOptions, Metrics, RootError, RootOptions};
 const CANCEL_POLL: Duration = Duration::from_millis(50);
 /// On virtual time, a root that sends nothing for this long never will.
 const STALL: Duration = Duration::from_secs(365 * 24 * 3600);
+/// A transport that waits on tokio's timers instead of the virtual clock then gets this long to answer.
+const REAL_STALL: Duration = Duration::from_secs(2);
 
 /// A table or partition to analyze.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -34,7 +36,7 @@ pub struct Target {
 }
 
 impl Target {
-    /// The table or partition with this physical id. The name of a partition is for messages. The
+    /// The table or partition with this physical id. A partition must have its name. The
     /// expected number of `rows` saves work when right, and cannot change the result.
     pub fn new(id: i64, name: Option<&str>, rows: Option<u64>) -> Self {
         Self { id, name: name.map(Into::into), rows, ids: None }
@@ -57,8 +59,14 @@ impl Target {
         }
     }
 
-    pub(crate) fn id(&self) -> i64 {
+    /// The table id in its keys.
+    pub fn id(&self) -> i64 {
         self.id
+    }
+
+    /// The name, if it is a partition.
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref()
     }
 
     pub(crate) fn rows(&self) -> Option<u64> {
@@ -78,7 +86,7 @@ impl Target {
     }
 }
 
-/// The coordinator of an analyze. Its methods block, so async callers need `spawn_blocking`.
+/// The coordinator of an analyze. Its methods block, which is safe inside async code too.
 pub struct Root {
     // First, so that its tasks are gone before the transport is.
     runtime: Runtime,
@@ -91,15 +99,7 @@ impl Root {
     pub fn new(transport: Arc<dyn Transport>, mut options: RootOptions) -> Result<Self, RootError> {
         options.threads = options.threads.max(1);
         options.concurrency = options.concurrency.clamp(1, 1 << 20);
-        let runtime = match options.virtual_time {
-            true => Builder::new_current_thread().enable_time().start_paused(true).build(),
-            false => Builder::new_multi_thread()
-                .worker_threads(options.threads)
-                .thread_name("root")
-                .enable_time()
-                .build(),
-        };
-        let runtime = runtime.map_err(|error| RootError::Threads(error.to_string()))?;
+        let runtime = Runtime::new(&options)?;
         let builders = Arc::new(Builders::new(&options)?);
         Ok(Self { runtime, builders, shared: Arc::new(Shared::new(transport, options)) })
     }
@@ -221,16 +221,20 @@ impl Root {
     }
 
     /// The result of `task`, unless the run is cancelled or hangs first.
-    async fn join<T>(&self, task: &mut JoinHandle<Result<T, RootError>>) -> Result<T, RootError> {
+    async fn join<T: Send>(&self, task: &mut JoinHandle<Result<T, RootError>>) -> Result<T, RootError> {
         let RootOptions { virtual_time, ref cancel, .. } = self.shared.options;
         let sent = || self.shared.record(|metrics| metrics.requests);
         loop {
             cancel.check()?;
             let before = sent();
-            match tokio::time::timeout(if virtual_time { STALL } else { CANCEL_POLL }, &mut *task).await {
-                Ok(joined) => return joined.map_err(|error| RootError::Threads(error.to_string()))?,
-                Err(_) if virtual_time && sent() == before => return Err(RootError::Stalled),
-                Err(_) => {}
+            let mut joined = clock::timeout(if virtual_time { STALL } else { CANCEL_POLL }, &mut *task).await;
+            if joined.is_none() && virtual_time && sent() == before {
+                joined = tokio::time::timeout(REAL_STALL, &mut *task).await.ok();
+            }
+            match joined {
+                Some(joined) => return joined.map_err(|error| RootError::Threads(error.to_string()))?,
+                None if virtual_time && sent() == before => return Err(RootError::Stalled),
+                None => {}
             }
         }
     }

@@ -2,7 +2,9 @@
 //! that runs on threads of this process, and [`FaultyCluster`] one that breaks as a seed dictates.
 //! None of them knows what the requests ask or the replies mean.
 
+#[doc(hidden)]
 pub mod checksum;
+pub mod clock;
 mod cluster;
 mod faults;
 mod faulty;

@@ -210,7 +210,7 @@ impl<G: Gather> Scan<'_, G> {
             match timeout {
                 None => exchange.await,
                 Some(timeout) => {
-                    if tokio::time::timeout(timeout, &mut exchange).await.is_err() {
+                    if transport::clock::timeout(timeout, &mut exchange).await.is_none() {
                         drop(events.send(Event::TimedOut(number, Arc::clone(&task), timeout)));
                         // The store may only be slow, and then this reply is the first to come.
                         exchange.await;
@@ -319,7 +319,7 @@ impl<G: Gather> Scan<'_, G> {
             self.shared.record(|metrics| metrics.retries += due.len() as u64);
             let events = self.events.clone();
             self.running.spawn(async move {
-                tokio::time::sleep(wait).await;
+                transport::clock::sleep(wait).await;
                 drop((events.send(Event::Due(due)), permit));
             });
         }

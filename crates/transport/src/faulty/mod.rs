@@ -9,8 +9,8 @@ use std::time::Duration;
 
 use stats_proto::Bytes;
 use stats_proto::coprocessor::KeyRange;
-use tokio::time::sleep;
 
+use crate::clock::sleep;
 use crate::regions::RegionMap;
 use crate::store::Visit;
 use crate::{

@@ -9,6 +9,7 @@ use stats_proto::coprocessor::{
 };
 use tokio::time::Instant;
 
+use crate::clock;
 use crate::regions::{Refusal, RegionMap};
 use crate::{Fault, FaultLog, Faults};
 
@@ -92,7 +93,7 @@ impl World {
     pub(super) fn survives_request(&mut self, store: u64) -> bool {
         let at = store.wrapping_sub(1) as usize;
         match self.stores.get(at).copied() {
-            Some(Health::Crashed(until)) if until <= Instant::now() => {
+            Some(Health::Crashed(until)) if until <= clock::now() => {
                 let heirs = self.others(store);
                 self.regions.evacuate(store, &heirs);
                 self.stores[at] = if heirs.is_empty() { Health::Restarted } else { Health::Gone };
@@ -101,7 +102,7 @@ impl World {
                 self.stores[at] = Health::Gone
             }
             Some(Health::Up) if self.strikes(Fault::Crash) => {
-                self.stores[at] = Health::Crashed(Instant::now() + self.up_to(ELECTION));
+                self.stores[at] = Health::Crashed(clock::now() + self.up_to(ELECTION));
             }
             _ => {}
         }
