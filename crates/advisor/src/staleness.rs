@@ -18,6 +18,10 @@ pub enum Files {
     Changed,
     /// The partition is no longer in the source.
     Vanished,
+    /// The partition has other bounds, or the table has other columns.
+    Redefined,
+    /// They are now read with other options.
+    ReadOtherwise,
 }
 
 /// What is known of one partition, or of a whole table.
@@ -50,6 +54,14 @@ pub enum Reason {
     FilesChanged,
     /// The partition is no longer in the source.
     Vanished,
+    /// The partition has other bounds, or the table has other columns, indexes or partitioning.
+    Redefined,
+    /// The files were read with other options or in another time zone than the latest analyze gave.
+    ReadOtherwise,
+    /// Later analyzes found other rows, and left these columns out.
+    LeftBehind,
+    /// Too little was kept of the other partitions to rebuild the global statistics in full.
+    Incomplete,
 }
 
 impl fmt::Display for Reason {
@@ -59,6 +71,10 @@ impl fmt::Display for Reason {
             Self::Modified { ratio } => write!(f, "{:.1}% of the rows modified", 100.0 * ratio),
             Self::FilesChanged => f.write_str("files changed"),
             Self::Vanished => f.write_str("no longer in the source"),
+            Self::Redefined => f.write_str("its definition changed"),
+            Self::ReadOtherwise => f.write_str("read with other options than the latest analyze"),
+            Self::LeftBehind => f.write_str("the rows changed, and later analyzes left out some columns"),
+            Self::Incomplete => f.write_str("the global statistics were rebuilt from too little"),
         }
     }
 }
@@ -72,6 +88,17 @@ pub struct Finding {
     /// Why it is stale.
     #[serde(flatten)]
     pub reason: Reason,
+    /// The columns and indexes that are stale, if the others are not.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub columns: Vec<String>,
+}
+
+impl Finding {
+    /// A finding about a table as a whole, or about some of its `columns`.
+    #[doc(hidden)]
+    pub fn of_table(reason: Reason, columns: Vec<String>) -> Self {
+        Self { partition: None, reason, columns }
+    }
 }
 
 /// How stale a table is.
@@ -99,16 +126,19 @@ pub fn assess(scopes: &[Scope], ratio: f64) -> Assessment {
     let judge = |scope: &Scope| {
         let rows = scope.analyzed_rows.map_or(mean_rows, |rows| rows as f64);
         let modified = scope.modified_rows as f64;
+        let all_rows = rows.max(modified).max(1.0);
         let (reason, changed_rows) = match (scope.files, scope.analyzed_rows) {
             (Files::Vanished, _) => (Reason::Vanished, rows),
             (_, None) => (Reason::Unanalyzed, rows),
-            (Files::Changed, _) => (Reason::FilesChanged, rows.max(modified).max(1.0)),
+            (Files::Changed, _) => (Reason::FilesChanged, all_rows),
+            (Files::Redefined, _) => (Reason::Redefined, all_rows),
+            (Files::ReadOtherwise, _) => (Reason::ReadOtherwise, all_rows),
             (Files::Unchanged, Some(rows)) => match change_ratio(rows, scope.modified_rows) {
                 changed if changed > ratio => (Reason::Modified { ratio: changed }, modified),
                 _ => return None,
             },
         };
-        Some((Finding { partition: scope.partition.clone(), reason }, changed_rows))
+        Some((Finding { partition: scope.partition.clone(), reason, columns: Vec::new() }, changed_rows))
     };
     let mut found: Vec<(Finding, f64)> = scopes.iter().filter_map(judge).collect();
     found.sort_by(|(_, left), (_, right)| right.total_cmp(left));

@@ -1,7 +1,7 @@
 //! The finished partitions of an analyze that has not committed, in a file beside the store.
 //!
 //! Frames are only appended and never synced. Whatever a crash tears fails its checksum, and is
-//! scanned again with all that follows it. Only the holder of the store's write lock may use the file.
+//! scanned again with all that follows it. Only the holder of the table's lock may use the file.
 
 use std::collections::HashMap;
 use std::fs::{File, OpenOptions};
@@ -13,7 +13,7 @@ use stats_builder::TableStats;
 
 use crate::blob::partition;
 use crate::frames::{self, FILE_HEAD_BYTES, Frame};
-use crate::{EncodedStats, EncodedSummary, Store, fold};
+use crate::{EncodedStats, EncodedSummary, Store};
 
 const MAGIC: &[u8; 8] = b"tistckpt";
 const FORMAT_VERSION: u32 = 1;
@@ -54,20 +54,16 @@ pub struct Checkpoint {
 impl Store {
     /// An empty checkpoint of `table`, or `None` for a store in memory. `key` must hold all that decides
     /// the statistics of a partition, apart from its rows.
+    #[doc(hidden)]
     pub fn checkpoint(&self, table: &str, key: &[u8]) -> Option<Checkpoint> {
-        let path = self.checkpoint_path(table)?;
+        let path = self.table_file("resume", table)?;
         Some(Checkpoint { path, key: key.to_vec(), file: None, len: 0, finished: HashMap::new() })
     }
 
     /// Removes the checkpoint of `table`, and tells whether there was one.
+    #[doc(hidden)]
     pub fn remove_checkpoint(&self, table: &str) -> bool {
-        self.checkpoint_path(table).is_some_and(|path| std::fs::remove_file(path).is_ok())
-    }
-
-    fn checkpoint_path(&self, table: &str) -> Option<PathBuf> {
-        let mut path = self.path()?.as_os_str().to_owned();
-        path.push(format!("-resume-{:016x}", sketches::hash64(fold(table).as_bytes())));
-        Some(path.into())
+        self.table_file("resume", table).is_some_and(|path| std::fs::remove_file(path).is_ok())
     }
 }
 

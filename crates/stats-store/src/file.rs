@@ -12,7 +12,8 @@ use crate::{Result, StoreError};
 
 /// "tist" in ASCII.
 pub(crate) const APPLICATION_ID: i32 = 0x7469_7374;
-pub(crate) const FORMAT_VERSION: u32 = 1;
+/// Format 2 adds attachments and blob encodings to format 1, and changes nothing that it had.
+pub(crate) const FORMAT_VERSION: u32 = 2;
 
 /// How far a file has come towards being a store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,7 +61,7 @@ pub(crate) fn probe(path: &Path) -> Result<Stage> {
     if metadata.len() == 0 {
         return Ok(Stage::Empty);
     }
-    let connection = connect(path, "?immutable=1", OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+    let connection = open_without_log(path)?;
     // Makes SQLite accept a header that counts pages which a commit has yet to write.
     connection.execute_batch("PRAGMA writable_schema = ON")?;
     match header(&connection) {
@@ -82,6 +83,29 @@ pub(crate) fn open(path: &Path) -> Result<Connection> {
     connect(path, "", OpenFlags::SQLITE_OPEN_READ_WRITE)
 }
 
+/// Opens a file whose directory cannot hold SQLite's log. It takes no lock, and sees no later commit.
+pub(crate) fn open_without_log(path: &Path) -> Result<Connection> {
+    connect(path, "?immutable=1", OpenFlags::SQLITE_OPEN_READ_ONLY)
+}
+
+/// Whether a crash or another process has left changes beside the file, which only SQLite's locks can read.
+pub(crate) fn has_journal(path: &Path) -> bool {
+    let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    ["-wal", "-journal"].into_iter().any(|suffix| {
+        let mut journal = path.clone().into_os_string();
+        journal.push(suffix);
+        fs::metadata(journal).is_ok_and(|metadata| metadata.len() > 0)
+    })
+}
+
+/// Marks a store of an earlier format as one of ours, as part of the open transaction.
+pub(crate) fn migrate(connection: &Connection) -> Result<()> {
+    if header(connection)?.1.cast_unsigned() < FORMAT_VERSION {
+        connection.pragma_update(None, "user_version", FORMAT_VERSION)?;
+    }
+    Ok(())
+}
+
 fn header(connection: &Connection) -> rusqlite::Result<(i32, i32)> {
     let field = |name| connection.pragma_query_value(None, name, |row| row.get(0));
     Ok((field("application_id")?, field("user_version")?))
@@ -91,7 +115,7 @@ fn stage_of((application_id, version): (i32, i32), path: &Path) -> Result<Stage>
     match (application_id, version.cast_unsigned()) {
         (0, 0) => Ok(Stage::Empty),
         (APPLICATION_ID, 0) => Ok(Stage::Claimed),
-        (APPLICATION_ID, FORMAT_VERSION) => Ok(Stage::Ready),
+        (APPLICATION_ID, 1..=FORMAT_VERSION) => Ok(Stage::Ready),
         (APPLICATION_ID, found) => {
             Err(StoreError::NewerFormat { path: path.to_owned(), found, supported: FORMAT_VERSION })
         }
@@ -109,7 +133,9 @@ fn connect(path: &Path, query: &str, access: OpenFlags) -> Result<Connection> {
     Connection::open_with_flags(uri + query, flags).map_err(|error| {
         // SQLite's text would repeat the URI and omit the cause.
         let cause = match error.sqlite_error_code() {
-            Some(ErrorCode::CannotOpen) => io::Error::other("the file is not accessible"),
+            Some(ErrorCode::CannotOpen) => {
+                io::Error::new(ErrorKind::PermissionDenied, "the file is not accessible")
+            }
             _ => io::Error::other(error),
         };
         StoreError::Open { path: path.to_owned(), cause }

@@ -23,21 +23,30 @@ mod error;
 mod file;
 mod frames;
 mod histogram;
+mod lock;
 mod part;
 mod record;
+#[doc(hidden)]
 pub mod sample_bytes;
 mod snapshot;
+mod staging;
 mod store;
 pub mod tidb_json;
 mod transaction;
 
+#[doc(hidden)]
 pub use checkpoint::{Checkpoint, EncodedSample, Finished};
 pub use encoded::{EncodedStats, EncodedSummary};
 pub use error::StoreError;
 pub use histogram::HistogramRecord;
+#[doc(hidden)]
+pub use lock::TableLock;
+#[doc(hidden)]
 pub use part::{PartFile, PartWriter};
 pub use record::{PartitionRecord, TableRecord};
 pub use snapshot::Snapshot;
+#[doc(hidden)]
+pub use staging::Staging;
 pub use store::Store;
 pub use transaction::Transaction;
 

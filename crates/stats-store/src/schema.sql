@@ -1,4 +1,4 @@
--- Format 1, described in docs/store.md. Counts are unsigned 64-bit numbers held in SQLite's signed ones.
+-- The tables of formats 1 and 2. Counts are unsigned 64-bit numbers held in SQLite's signed ones.
 
 CREATE TABLE tables (
     id          INTEGER PRIMARY KEY,

@@ -5,21 +5,20 @@
 //! almost empty, and the mode changes afterwards. Readers need no lock meanwhile, because the header
 //! shows [`Stage::Claimed`] until that transaction commits, and so that the store holds nothing.
 
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode};
 
-use crate::file::{self, APPLICATION_ID, FORMAT_VERSION, Stage};
-use crate::{Result, Snapshot, StoreError, Transaction};
+use crate::file::{self, APPLICATION_ID, Stage};
+use crate::lock::Patience;
+use crate::{Result, Snapshot, StoreError, Transaction, fold};
 
-/// A writer holds the store for a whole analyze.
-const DEFAULT_WAIT: Duration = Duration::from_secs(600);
 /// How long a reader waits for recovery after a crash, or for a first commit to reach the disk.
 const READER_WAIT: Duration = Duration::from_secs(60);
-const RETRY_INTERVAL: Duration = Duration::from_millis(10);
 /// Holds about eight histograms, so that little is lost at a page's end and reading one stays cheap.
 const PAGE_SIZE: u32 = 16_384;
 /// More than the distinct statements of this crate.
@@ -43,7 +42,7 @@ pub struct Store {
     /// `None` in memory.
     path: Option<PathBuf>,
     pool: Pool,
-    wait: Duration,
+    patience: Patience,
 }
 
 impl Store {
@@ -62,7 +61,7 @@ impl Store {
         let path =
             std::path::absolute(given).map_err(|cause| StoreError::Open { path: given.to_owned(), cause })?;
         let stage = file::probe(&path)?;
-        let store = Self { path: Some(path), pool: Pool::default(), wait: DEFAULT_WAIT };
+        let store = Self { path: Some(path), pool: Pool::default(), patience: Patience::default() };
         if stage == Stage::Ready {
             // A newer format may so far show only in the log.
             store.read()?;
@@ -75,15 +74,30 @@ impl Store {
         let connection = Connection::open_in_memory()?;
         connection.set_prepared_statement_cache_capacity(CACHED_STATEMENTS);
         create_tables(&connection)?;
-        let store = Self { path: None, pool: Pool::default(), wait: DEFAULT_WAIT };
+        let store = Self { path: None, pool: Pool::default(), patience: Patience::default() };
         store.pool.idle().push(connection);
         Ok(store)
     }
 
-    /// Sets how long [`write`](Self::write) waits for another writer. The default is ten minutes.
+    /// Sets how long to wait for another writer, or for another analyze of the same table. The default is
+    /// ten minutes.
     #[must_use]
     pub fn with_wait(mut self, wait: Duration) -> Self {
-        self.wait = wait;
+        self.patience.limit = wait;
+        self
+    }
+
+    /// Calls `announce` with a sentence that says what is waited for, once a wait has lasted a moment.
+    #[must_use]
+    pub fn on_wait(mut self, announce: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        self.patience.announce = Some(Arc::new(announce));
+        self
+    }
+
+    /// Ends a wait with [`StoreError::Interrupted`] as soon as `is_interrupted` says so.
+    #[must_use]
+    pub fn interrupted_by(mut self, is_interrupted: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        self.patience.is_interrupted = Some(Arc::new(is_interrupted));
         self
     }
 
@@ -95,31 +109,45 @@ impl Store {
     /// The store as of the last commit. Later commits do not show in the snapshot.
     pub fn read(&self) -> Result<Snapshot> {
         let Some(path) = &self.path else { return self.begin_in_memory() };
-        if file::probe(path)? == Stage::Ready {
-            let snapshot = self.connect(path)?;
-            let connection = snapshot.connection();
+        let snapshot = match file::probe(path) {
+            Ok(Stage::Ready) => match self.begin_read(path) {
+                Err(error) if is_read_only(&error) && !file::has_journal(path) => {
+                    self.pool.idle().clear();
+                    Some(Snapshot::new(file::open_without_log(path)?, Pool::default()))
+                }
+                snapshot => snapshot?,
+            },
+            // Its creator may have given the file up meanwhile: see `remove_if_unused`.
+            Ok(_) | Err(StoreError::NotFound(_)) => None,
+            Err(error) => return Err(error),
+        };
+        snapshot.map_or_else(|| Self::in_memory()?.read(), Ok)
+    }
+
+    /// `None` if recovery after a crash has undone the first transaction.
+    fn begin_read(&self, path: &Path) -> Result<Option<Snapshot>> {
+        let snapshot = self.connect(path)?;
+        let connection = snapshot.connection();
+        connection.busy_timeout(READER_WAIT)?;
+        connection.execute_batch("BEGIN")?;
+        if checked_stage(connection, path)? != Stage::Ready {
+            return Ok(None);
+        }
+        if !has_log(connection)? {
+            // The first writer ended before it could switch, and this reader would block the next.
+            connection.execute_batch("ROLLBACK")?;
+            let _ = start_log(connection);
             connection.busy_timeout(READER_WAIT)?;
             connection.execute_batch("BEGIN")?;
-            // Recovery may yet undo the first transaction.
-            if checked_stage(connection, path)? == Stage::Ready {
-                if !has_log(connection)? {
-                    // The first writer ended before it could switch, and this reader would block the next.
-                    connection.execute_batch("ROLLBACK")?;
-                    let _ = start_log(connection);
-                    connection.busy_timeout(READER_WAIT)?;
-                    connection.execute_batch("BEGIN")?;
-                    checked_stage(connection, path)?;
-                }
-                return Ok(snapshot);
-            }
+            checked_stage(connection, path)?;
         }
-        Self::in_memory()?.read()
+        Ok(Some(snapshot))
     }
 
     /// Begins a transaction, after waiting for that of any other writer to end.
     pub fn write(&self) -> Result<Transaction> {
         let Some(path) = &self.path else { return self.begin_in_memory().map(Transaction::new) };
-        let start = Instant::now();
+        let mut pause = self.patience.wait_for(format!("another writer of {} to commit", path.display()));
         loop {
             // Its creator may have given the file up meanwhile: see `remove_if_unused`.
             file::create(path).map_err(|cause| StoreError::Open { path: path.clone(), cause })?;
@@ -128,11 +156,10 @@ impl Store {
                 Ok(true) => return Ok(Transaction::new(snapshot)),
                 Ok(false) => {}
                 Err(error) if !is_busy(&error) => return Err(error),
-                Err(_) if start.elapsed() >= self.wait => return Err(StoreError::Busy(self.wait)),
                 Err(_) => {
                     drop(snapshot);
                     self.pool.idle().clear();
-                    std::thread::sleep(RETRY_INTERVAL);
+                    pause()?;
                 }
             }
         }
@@ -157,6 +184,30 @@ impl Store {
         let is_unused = connection.execute_batch("BEGIN IMMEDIATE").is_ok()
             && checked_stage(connection, &path)? != Stage::Ready;
         Ok(is_unused && std::fs::remove_file(&path).is_ok())
+    }
+
+    pub(crate) fn patience(&self) -> &Patience {
+        &self.patience
+    }
+
+    /// The file beside the store that serves one table for this `purpose`.
+    pub(crate) fn table_file(&self, purpose: &str, table: &str) -> Option<PathBuf> {
+        // The real path, so that all links to a store share its locks.
+        let path = self.path()?;
+        let mut path = path.canonicalize().unwrap_or_else(|_| path.to_owned()).into_os_string();
+        path.push(format!("-{purpose}-{:016x}", sketches::hash64(fold(table).as_bytes())));
+        Some(path.into())
+    }
+
+    pub(crate) fn check_writable(&self) -> Result<()> {
+        let Some(path) = self.path().filter(|path| path.exists()) else { return Ok(()) };
+        if file::open(path)?.is_readonly(rusqlite::MAIN_DB)? {
+            return Err(StoreError::Open {
+                path: path.to_owned(),
+                cause: ErrorKind::PermissionDenied.into(),
+            });
+        }
+        Ok(())
     }
 
     fn begin_in_memory(&self) -> Result<Snapshot> {
@@ -199,6 +250,7 @@ fn begin_write(connection: &Connection, path: &Path) -> Result<bool> {
             connection.execute_batch("BEGIN IMMEDIATE")?;
         }
     }
+    file::migrate(connection)?;
     connection.busy_timeout(READER_WAIT)?;
     Ok(true)
 }
@@ -216,7 +268,7 @@ fn has_log(connection: &Connection) -> Result<bool> {
 
 fn create_tables(connection: &Connection) -> Result<()> {
     connection.execute_batch(include_str!("schema.sql"))?;
-    Ok(connection.pragma_update(None, "user_version", FORMAT_VERSION)?)
+    file::migrate(connection)
 }
 
 fn checked_stage(connection: &Connection, path: &Path) -> Result<Stage> {
@@ -229,8 +281,12 @@ fn checked_stage(connection: &Connection, path: &Path) -> Result<Stage> {
 }
 
 fn is_busy(error: &StoreError) -> bool {
-    let StoreError::Database(cause) = error else { return false };
-    let Some(cause) = cause.downcast_ref().and_then(rusqlite::Error::sqlite_error) else { return false };
-    cause.code == ErrorCode::DatabaseBusy
-        || cause.extended_code.get() == rusqlite::ffi::SQLITE_READONLY_DBMOVED
+    error.sqlite().is_some_and(|cause| {
+        cause.code == ErrorCode::DatabaseBusy
+            || cause.extended_code.get() == rusqlite::ffi::SQLITE_READONLY_DBMOVED
+    })
+}
+
+fn is_read_only(error: &StoreError) -> bool {
+    error.sqlite().is_some_and(|cause| matches!(cause.code, ErrorCode::ReadOnly | ErrorCode::CannotOpen))
 }

@@ -46,9 +46,9 @@ fn newer_formats_are_refused_untouched() {
         let directory = tempfile::tempdir().unwrap();
         let path = directory.path().join("store.db");
         commit(&Store::open(&path).unwrap(), 1, 5).unwrap();
-        run_and_abandon(&path, &format!("PRAGMA user_version = 2; {checkpoint}"));
+        run_and_abandon(&path, &format!("PRAGMA user_version = 3; {checkpoint}"));
         let mut before = contents(directory.path());
-        assert!(matches!(Store::open(&path), Err(StoreError::NewerFormat { found: 2, supported: 1, .. })));
+        assert!(matches!(Store::open(&path), Err(StoreError::NewerFormat { found: 3, supported: 2, .. })));
         let mut after = contents(directory.path());
         // SQLite's index of the log holds no data, and any reader rebuilds it.
         for files in [&mut before, &mut after] {
@@ -142,7 +142,7 @@ fn a_cut_off_store_is_an_error() {
     fs::write(&path, &bytes[..bytes.len() / 2]).unwrap();
     let message =
         Store::open(&path).and_then(|store| store.read()?.sample("orders")).unwrap_err().to_string();
-    assert!(message.contains("malformed"), "{message}");
+    assert!(message.contains("cut off or damaged, so restore a copy"), "{message}");
 }
 
 #[test]
