@@ -1,18 +1,19 @@
-//! Puts a table on an in-process cluster, with a root in front of it.
+//! The one place that picks and starts a transport, and puts a root in front of it.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
 
 use cpu_time::ThreadTime;
-use region_worker::{Interrupt, handle_request_with};
+use region_worker::{Interrupt, RegionSource, handle_request_with};
 use root_collector::{Root, Target};
 use sources::plain::{PlainWorker, with_tidb_keys};
-use sources::{Partition, Table};
+use sources::{Blocks, Partition, Table};
+use stats_builder::Item;
 use stats_proto::Message;
 use transport::{Cluster, Fault, FaultLog, Faults, FaultyCluster, Transport};
 
-use crate::analyze::plan::Plan;
-use crate::{Error, Execution, Progress, Report};
+use crate::{Error, Execution, Progress, Report, harness};
 
 /// Where the bounds of an index's histogram fall depends on its regions, so the [`Execution`] has no say
 /// in them. This many keys are a few milliseconds of work.
@@ -29,71 +30,63 @@ pub(crate) struct Deployment {
 }
 
 impl Deployment {
+    /// Puts `partitions` of `table` on an in-process cluster, with the index keys of `key_scans`.
     pub(crate) fn start(
         table: &Arc<dyn Table>,
         partitions: &[Partition],
         execution: &Execution,
-        plan: &Plan,
+        seed: u64,
+        key_scans: &[(Item, i64)],
     ) -> Result<Self, Error> {
         let mut root_options = execution.root_options()?;
         let is_plain = execution.faults.as_ref().is_some_and(Faults::has_plain_stores);
-        let table = &if is_plain { with_tidb_keys(Arc::clone(table))? } else { Arc::clone(table) };
+        let table = if is_plain { with_tidb_keys(Arc::clone(table))? } else { Arc::clone(table) };
         let rows: Vec<u64> = partitions.iter().map(|partition| partition.rows().unwrap_or(0)).collect();
-        let (seed, key_scans) = (plan.settings.collect.seed, plan.key_scans());
         let regions = execution.regions_per_partition(&rows, root_options.threads)?;
-        let keys = |pieces, with_indexes| {
-            let mut keys = Vec::new();
-            for (partition, regions) in partitions.iter().zip(&regions) {
-                keys.push(datum::key::record_prefix(partition.id()).to_vec());
-                keys.extend(table.split(partition, regions * pieces)?);
-                for &(_, index_id) in key_scans.iter().filter(|_| with_indexes) {
-                    let regions = partition.rows().unwrap_or(0).div_ceil(INDEX_REGION_ROWS).max(1);
-                    keys.push(datum::key::index_prefix(partition.id(), index_id).to_vec());
-                    keys.extend(table.split_index(partition, index_id, regions * pieces)?);
-                }
-            }
-            Ok::<_, Error>(keys)
-        };
-        // A source cannot start a scan just anywhere, so it names the keys at which regions may split.
-        let loose_keys = |faults: &Faults| {
-            let mut loose = keys(1, faults.reshapes_indexes())?;
-            if faults.rate(Fault::Split) > 0.0 {
-                loose.extend(keys(PIECES_PER_REGION, faults.reshapes_indexes())?);
-            }
-            Ok::<_, Error>(loose)
-        };
+        let splits = Splits { table: &*table, partitions, regions, key_scans };
 
-        let scan_nanos = Arc::new(AtomicU64::new(0));
-        let worker = Worker {
-            table: Arc::clone(table),
-            execution: execution.clone(),
+        let worker = Arc::new(Worker {
+            foreign: execution.worker.clone().map(|worker| (worker, Arc::clone(&table))),
             plain: is_plain.then(|| PlainWorker::new(seed)),
             expected_rows: rows.iter().sum::<u64>().saturating_mul(1 + key_scans.len() as u64),
-            rows: AtomicU64::new(0),
-            nanos: Arc::clone(&scan_nanos),
-        };
-        let (shape, worker) = (execution.cluster_options(root_options.threads, seed)?, Arc::new(worker));
-        let (split_keys, fault_log) = (keys(1, true)?, execution.fault_log.clone().unwrap_or_default());
+            ..Worker::new(table.clone(), execution.clone())
+        });
+        let (scan_nanos, fault_log) =
+            (Arc::clone(&worker.nanos), execution.fault_log.clone().unwrap_or_default());
+        let (shape, split_keys) =
+            (execution.cluster_options(root_options.threads, seed)?, splits.keys(1, true)?);
         let cluster: Arc<dyn Transport> = match &execution.faults {
             None => Arc::new(
                 Cluster::start(&shape, split_keys, worker).map_err(Error::io("cannot start the stores"))?,
             ),
             Some(faults) => {
-                let cluster = FaultyCluster::new(
-                    &shape,
-                    split_keys,
-                    loose_keys(faults)?,
-                    worker,
-                    faults,
-                    fault_log.clone(),
-                );
+                let loose_keys = splits.loose_keys(faults)?;
+                let cluster =
+                    FaultyCluster::new(&shape, split_keys, loose_keys, worker, faults, fault_log.clone());
                 root_options.retry.timeout.get_or_insert(cluster.timeout());
                 Arc::new(cluster)
             }
         };
-        let root = Root::new(cluster, root_options)?;
         let target = |partition: &Partition| Target::new(partition.id(), partition.name(), partition.rows());
-        Ok(Self { root, targets: partitions.iter().map(target).collect(), scan_nanos, fault_log })
+        let targets = partitions.iter().map(target).collect();
+        Ok(Self { root: Root::new(cluster, root_options)?, targets, scan_nanos, fault_log })
+    }
+
+    /// Reaches `targets` on a cluster that is not ours to start.
+    pub(crate) fn over(
+        transport: Arc<dyn Transport>,
+        targets: Vec<Target>,
+        execution: &Execution,
+    ) -> Result<Self, Error> {
+        if execution.faults.is_some() || execution.worker.is_some() {
+            return Err(Error::Usage(
+                "option `faults` and option `worker` need the in-process cluster".into(),
+            ));
+        }
+        let mut options = execution.root_options()?;
+        options.workers_name_places = false;
+        let (scan_nanos, fault_log) = Default::default();
+        Ok(Self { root: Root::new(transport, options)?, targets, scan_nanos, fault_log })
     }
 
     /// Adds the work done so far to `report`.
@@ -107,11 +100,67 @@ impl Deployment {
     }
 }
 
+/// A root in front of the blocks of a dynamic sample, each a region of its own. Workers give up at `deadline`.
+pub(crate) fn serve_blocks(
+    blocks: &Arc<Blocks>,
+    execution: &Execution,
+    seed: u64,
+    deadline: Option<Instant>,
+) -> Result<Root, Error> {
+    let options = execution.root_options()?;
+    let split_keys = (0..blocks.count()).map(|block| datum::key::record_prefix(Blocks::id(block)).to_vec());
+    let worker = Worker { deadline, ..Worker::new(blocks.clone(), Execution::default()) };
+    let cluster = Cluster::start(
+        &execution.cluster_options(options.threads, seed)?,
+        split_keys.collect(),
+        Arc::new(worker),
+    );
+    Ok(Root::new(Arc::new(cluster.map_err(Error::io("cannot start the stores"))?), options)?)
+}
+
+/// Where a table's key space is cut into regions.
+struct Splits<'a> {
+    table: &'a dyn Table,
+    partitions: &'a [Partition],
+    /// How many regions the records of each partition get.
+    regions: Vec<u64>,
+    key_scans: &'a [(Item, i64)],
+}
+
+impl Splits<'_> {
+    /// The keys that cut each region into `pieces`.
+    fn keys(&self, pieces: u64, with_indexes: bool) -> Result<Vec<Vec<u8>>, Error> {
+        let mut keys = Vec::new();
+        for (partition, regions) in self.partitions.iter().zip(&self.regions) {
+            keys.push(datum::key::record_prefix(partition.id()).to_vec());
+            keys.extend(self.table.split(partition, regions * pieces)?);
+            for &(_, index_id) in self.key_scans.iter().filter(|_| with_indexes) {
+                let regions = partition.rows().unwrap_or(0).div_ceil(INDEX_REGION_ROWS).max(1);
+                keys.push(datum::key::index_prefix(partition.id(), index_id).to_vec());
+                keys.extend(self.table.split_index(partition, index_id, regions * pieces)?);
+            }
+        }
+        Ok(keys)
+    }
+
+    /// The keys at which `faults` may split and merge regions, since a source cannot start a scan just anywhere.
+    fn loose_keys(&self, faults: &Faults) -> Result<Vec<Vec<u8>>, Error> {
+        let mut keys = self.keys(1, faults.reshapes_indexes())?;
+        if faults.rate(Fault::Split) > 0.0 {
+            keys.extend(self.keys(PIECES_PER_REGION, faults.reshapes_indexes())?);
+        }
+        Ok(keys)
+    }
+}
+
 /// The region worker, as every store runs it.
 struct Worker {
-    table: Arc<dyn Table>,
+    table: Arc<dyn RegionSource + Send + Sync>,
     execution: Execution,
+    /// A worker of the caller's that runs in place of ours, and the rows as it takes them.
+    foreign: Option<(Arc<dyn harness::Worker>, Arc<dyn Table>)>,
     plain: Option<PlainWorker>,
+    deadline: Option<Instant>,
     expected_rows: u64,
     rows: AtomicU64,
     nanos: Arc<AtomicU64>,
@@ -120,12 +169,12 @@ struct Worker {
 impl transport::Handler for Worker {
     fn handle(&self, request: &[u8], is_abandoned: &dyn Fn() -> bool) -> stats_proto::Bytes {
         let started = ThreadTime::now();
-        let response = match &self.execution.worker {
-            Some(worker) if self.plain.is_some() => match PlainWorker::admit(request) {
-                Ok(request) => worker.handle(&request.encode_to_vec(), &*self.table).into(),
+        let response = match &self.foreign {
+            Some((worker, table)) if self.plain.is_some() => match PlainWorker::admit(request) {
+                Ok(request) => worker.handle(&request.encode_to_vec(), &**table).into(),
                 Err(error) => region_worker::response(Err(error)).encode_to_vec().into(),
             },
-            Some(worker) => worker.handle(request, &*self.table).into(),
+            Some((worker, table)) => worker.handle(request, &**table).into(),
             None => self.scan(request, is_abandoned),
         };
         self.nanos.fetch_add(started.elapsed().as_nanos() as u64, Ordering::Relaxed);
@@ -134,6 +183,11 @@ impl transport::Handler for Worker {
 }
 
 impl Worker {
+    fn new(table: Arc<dyn RegionSource + Send + Sync>, execution: Execution) -> Self {
+        let (foreign, plain, deadline, expected_rows, rows, nanos) = Default::default();
+        Self { table, execution, foreign, plain, deadline, expected_rows, rows, nanos }
+    }
+
     fn scan(&self, request: &[u8], is_abandoned: &dyn Fn() -> bool) -> stats_proto::Bytes {
         let mut reported = 0;
         let mut checkpoint = |usage: region_worker::Usage| {
@@ -146,7 +200,8 @@ impl Worker {
             }
             // On virtual time the root shares this thread, and cannot abandon the request.
             let is_cancelled = self.execution.cancel.as_ref().is_some_and(|cancel| cancel.check().is_err());
-            if is_cancelled || is_abandoned() { Err(Interrupt::Cancelled) } else { Ok(()) }
+            let is_late = self.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+            if is_cancelled || is_late || is_abandoned() { Err(Interrupt::Cancelled) } else { Ok(()) }
         };
         match &self.plain {
             Some(worker) => worker.handle(request, &*self.table, &mut checkpoint),

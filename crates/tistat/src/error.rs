@@ -52,7 +52,7 @@ pub enum Error {
 impl Error {
     /// Whether the work ended because it was [cancelled](crate::Cancel).
     pub fn is_cancelled(&self) -> bool {
-        matches!(self, Self::Root(RootError::Cancelled))
+        matches!(self, Self::Root(RootError::Cancelled) | Self::Store(stats_store::StoreError::Interrupted))
     }
 
     pub(crate) fn io(action: impl std::fmt::Display) -> impl FnOnce(std::io::Error) -> Self {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use root_collector::{Cancel, RootOptions};
+use stats_store::Store;
 use transport::{ClusterOptions, FaultLog, Faults, Latency};
 
 use crate::Error;
@@ -115,6 +116,14 @@ impl Execution {
         self
     }
 
+    /// `store`, with waits that end when the work is cancelled.
+    pub(crate) fn interrupting(&self, store: &Store) -> Store {
+        match self.cancel.clone() {
+            Some(cancel) => store.clone().interrupted_by(move || cancel.check().is_err()),
+            None => store.clone(),
+        }
+    }
+
     pub(crate) fn root_options(&self) -> Result<RootOptions, Error> {
         let mut options = RootOptions::default();
         if self.faults.is_some() {
@@ -125,12 +134,12 @@ impl Execution {
         options.retry.max_tries = self.max_tries.unwrap_or(options.retry.max_tries);
         options.retry.suppress_duplicates = self.suppress_duplicates.unwrap_or(true);
         options.workers_name_places = self.worker.is_none();
-        options.threads = within("--threads", self.threads.unwrap_or(options.threads), 1, MAX_THREADS)?;
+        options.threads = within("threads", self.threads.unwrap_or(options.threads), 1, MAX_THREADS)?;
         let cluster = self.cluster_options(options.threads, 0)?;
         // One request running on each thread and one waiting; more when most are on their way.
         let per_thread = if self.latency.is_some_and(|latency| !latency.is_zero()) { 8 } else { 2 };
         let concurrency = self.concurrency.unwrap_or(per_thread * cluster.stores * cluster.threads_per_store);
-        options.concurrency = within("--concurrency", concurrency, 1, MAX_REGIONS)?;
+        options.concurrency = within("concurrency", concurrency, 1, MAX_REGIONS)?;
         options.pushdown = self.pushdown.unwrap_or(options.pushdown);
         options.batching = self.batching.unwrap_or(options.batching);
         options.cancel = self.cancel.clone().unwrap_or_default();
@@ -139,7 +148,7 @@ impl Execution {
 
     pub(crate) fn cluster_options(&self, threads: usize, seed: u64) -> Result<ClusterOptions, Error> {
         let mut options = ClusterOptions::default();
-        options.stores = within("--stores", self.stores.unwrap_or(1), 1, MAX_THREADS)?;
+        options.stores = within("stores", self.stores.unwrap_or(1), 1, MAX_THREADS)?;
         options.threads_per_store = threads.div_ceil(options.stores);
         let (slow_stores, factor) = self.slow_stores.unwrap_or((0, 1.0));
         options.latency =
@@ -154,7 +163,7 @@ impl Execution {
             (self.faults.is_some() && self.region_rows.is_none()).then_some(REGIONS_UNDER_FAULTS);
         if let Some(regions) = self.regions.or(under_faults) {
             // One each, and the rest in proportion.
-            let spare = within("--regions", regions, 1, MAX_REGIONS)?.saturating_sub(rows.len()) as u128;
+            let spare = within("regions", regions, 1, MAX_REGIONS)?.saturating_sub(rows.len()) as u128;
             let share = |rows: u64| (spare * u128::from(rows) / u128::from(total.max(1))) as u64;
             let with_share = |before: &mut u64, &rows: &u64| {
                 *before += rows;
@@ -167,7 +176,7 @@ impl Execution {
         let region_rows = self.region_rows.unwrap_or(busy);
         if region_rows == 0 || total / region_rows > MAX_REGIONS as u64 {
             return Err(Error::Usage(format!(
-                "--region-rows {region_rows} would make over {MAX_REGIONS} regions"
+                "option `region_rows` = {region_rows} would make over {MAX_REGIONS} regions"
             )));
         }
         Ok(rows.iter().map(|rows| rows.div_ceil(region_rows).max(1)).collect())

@@ -32,6 +32,7 @@ pub mod histogram;
 mod lookup;
 pub mod maintenance;
 mod options;
+mod provenance;
 mod render;
 mod report;
 mod source;
@@ -53,7 +54,7 @@ pub use render::description::{
 };
 pub use render::html::html_report;
 pub use report::{Report, Timings};
-pub use root_collector::Cancel;
+pub use root_collector::{Cancel, Target};
 pub use source::Source;
 pub use sources::CsvOptions as CsvFormat;
 pub use sql_front::{TableUsage, UsageKind};
@@ -62,13 +63,24 @@ pub use workload::{
     QueryLog, RecordedQueries, StatementCount, UnparsedStatement, advise, forget_queries, record_queries,
     usage,
 };
-pub use {::estimator, datum, sources};
+pub use {::estimator, datum, sources, transport};
 
 /// The types of [index advice](advise).
 pub mod advice {
     pub use advisor::indexes::{
         Access, AccessKind, Advice, AdviceOptions, NewIndex, QueryAdvice, TableAdvice,
     };
+}
+
+/// The errors that an [`Error`] wraps.
+pub mod errors {
+    pub use ::estimator::EstimateError;
+    pub use datum::DatumError;
+    pub use root_collector::RootError;
+    pub use sources::SourceError;
+    pub use sql_front::SqlError;
+    pub use stats_builder::BuildError;
+    pub use stats_store::StoreError;
 }
 
 /// The types of stored statistics.

@@ -58,6 +58,26 @@ fn released_stores_open_whole() {
 }
 
 #[test]
+fn a_store_of_format_1_is_migrated_by_its_first_commit_and_by_nothing_else() {
+    let directory = formats().next().unwrap();
+    let read = || std::fs::read(directory.path("tistat.db")).unwrap();
+    // SQLite's header has the user version at this offset.
+    let (version, released) = (|| read()[63], read());
+    directory.ok(&["show", "orders"]);
+    directory.fails(1, &["record", "changes", "orders", "--deleted", "9999"]);
+    assert!(version() == 1 && read() == released);
+
+    let before = directory.json(&["export", "orders"]);
+    directory.write("late.csv", "450,city1,1.50,2024-01-01\n");
+    let report =
+        directory.json(&["analyze", "late.csv", "--table", "orders", "--partition", "late", "--no-header"]);
+    assert!(version() == 2 && report["global"] == "sample" && report["rows"] == 400, "{report}");
+    assert_eq!(directory.json(&["export", "orders"])["partitions"]["early"], before["partitions"]["early"]);
+    assert_exports(&directory, "version1", "version1.json");
+    assert!(directory.ok(&["histogram", "show", "orders.city"]).contains("hybrid"));
+}
+
+#[test]
 fn released_part_files_merge() {
     for directory in formats() {
         std::fs::remove_file(directory.path("tistat.db")).unwrap();

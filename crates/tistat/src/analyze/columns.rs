@@ -31,9 +31,9 @@ impl ColumnScan {
         execution: &Execution,
     ) -> Result<Self, Error> {
         let names = offsets.iter().map(|&offset| schema.columns()[offset].name());
-        let plan = Plan::new(schema.clone(), &Options::default().columns(names).seed(seed), None)?;
+        let plan = Plan::new(schema.clone(), &Options::default().columns(names).seed(seed))?;
         let table = sources::prepare(table, schema.clone(), None)?;
-        let deployment = Deployment::start(&table, table.partitions(), execution, &plan)?;
+        let deployment = Deployment::start(&table, table.partitions(), execution, seed, &[])?;
 
         let mut options = plan.settings.collect.clone();
         options.frequent = offsets.iter().copied().map(FrequentColumn::new).collect();

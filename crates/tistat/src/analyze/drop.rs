@@ -3,15 +3,18 @@
 use std::collections::HashSet;
 use std::time::Instant;
 
-use root_collector::Builders;
+use root_collector::{Assembly, Builders};
 use stats_store::Store;
 
-use super::global::Global;
-use super::plan::Plan;
-use crate::{Error, Execution, Options, Report, lookup};
+use super::archive::StoreArchive;
+use super::commit::{Run, commit};
+use super::update::Update;
+use crate::provenance::Stored;
+use crate::{Error, Execution, Report, lookup};
 
 /// Removes all that the store has of `table`.
 pub fn drop_table(store: &Store, table: &str) -> Result<(), Error> {
+    let _lock = store.lock_table(table)?;
     let mut transaction = store.write()?;
     lookup::table(&transaction, table)?;
     transaction.drop_table(table)?;
@@ -27,27 +30,29 @@ pub fn drop_partitions(
     names: &[impl AsRef<str>],
     execution: &Execution,
 ) -> Result<Report, Error> {
-    let started = Instant::now();
-    let mut transaction = store.write()?;
-    let record = lookup::table(&transaction, table)?;
-    let mut partitions = transaction.partitions(table)?;
+    let (started, store) = (Instant::now(), &execution.interrupting(store));
+    let _lock = store.lock_table(table)?;
+    let stored = {
+        let snapshot = store.read()?;
+        Stored::of(&snapshot, lookup::table(&snapshot, table)?)?
+    };
     let mut dropped = HashSet::new();
     for name in names {
-        dropped.insert(lookup::partition(table, &partitions, name.as_ref())?.name.to_lowercase());
+        dropped.insert(lookup::partition(table, &stored.partitions, name.as_ref())?.name.to_lowercase());
     }
-    partitions.retain(|partition| !dropped.contains(&partition.name.to_lowercase()));
-    if partitions.is_empty() {
+    let update = Update::without(&stored, &dropped)?;
+    if update.partitions.is_empty() {
         return Err(Error::Usage(format!(
             "that would leave `{table}` without a partition; drop the table instead"
         )));
     }
 
-    let plan = Plan::new(record.schema.clone(), &Options::stored(&record)?, Some(&record.schema))?;
-    let mut report = Report { table: plan.table().into(), ..Report::default() };
-    let global = Global::resume(&plan, &transaction, &partitions, &dropped, &mut report)?;
-    transaction.set_partitions(table, &partitions)?;
-    global.finish(&mut transaction, &Builders::new(&execution.root_options()?)?, &mut report)?;
-    transaction.commit()?;
-    report.seconds.total = started.elapsed().as_secs_f64();
-    Ok(report)
+    let mut report = Report { table: update.plan.table().into(), ..Report::default() };
+    let (job, names, builders) =
+        (update.plan.job(), update.partition_names(), Builders::new(&execution.root_options()?)?);
+    let mut archive = StoreArchive::new(store, &update)?;
+    let assembly = archive.account(&mut report, |archive| Assembly::start(&job, archive, &names, []))?;
+    let staged = archive.finish(assembly, &builders, &mut report)?;
+    let report = commit(store, &update, staged, Run::Drop, started, report)?;
+    super::with_what_is_still_stale(store, report)
 }

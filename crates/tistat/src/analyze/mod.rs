@@ -1,42 +1,47 @@
-//! The main job: scan a table, build its statistics, and store them in one transaction.
+//! The main job, in four steps: open the input, plan the update, run the scan, and commit.
 
+mod archive;
+mod carry;
 mod columns;
+mod commit;
 mod drop;
-mod global;
 mod memory;
+mod open;
 mod partitions;
 mod parts;
-pub(crate) mod plan;
+mod plan;
 mod resume;
-mod save;
-mod supply;
+mod run;
+mod update;
 
-use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use sources::{Partition, Table};
-use stats_store::{Checkpoint, PartitionRecord, Store};
+use advisor::staleness::{AUTO_ANALYZE_RATIO, Reason};
+use datum::TableSchema;
+use root_collector::Target;
+use sources::Table;
+use stats_store::Store;
+use transport::Transport;
 
 pub(crate) use self::columns::ColumnScan;
+use self::commit::{Run, commit};
 pub use self::drop::{drop_partitions, drop_table};
 #[cfg(feature = "cli")]
 pub(crate) use self::memory::byte_size;
+use self::open::Opened;
 pub use self::parts::{Collection, Merge, PartReport};
-use crate::cluster::Deployment;
-use crate::source::Fingerprints;
-use crate::{Error, Execution, GlobalMethod, Options, Report, Source};
-use memory::Fit;
-use plan::Plan;
-use resume::Journal;
-use supply::Scan;
+use self::update::{Request, Update};
+use crate::provenance::{self, Stored};
+use crate::source::{RemoteTable, Rows, widening};
+use crate::{Error, Execution, Options, Report, Source, lookup};
 
 /// Partitions that finish this early are cheaper to scan again than to note in every run.
 const CHECKPOINT_AFTER: Duration = Duration::from_millis(500);
 
 enum Input {
     Source(Box<Source>),
-    Table(Arc<dyn Table>),
+    Rows(Rows),
 }
 
 /// One analyze of one table.
@@ -51,13 +56,8 @@ pub struct Analysis {
     resume: bool,
     checkpoint_after: Duration,
     fingerprint: Option<String>,
-}
-
-/// An opened input.
-struct Opened {
-    table: Arc<dyn Table>,
-    /// The name and fingerprint of each partition in the source, scanned or not.
-    fingerprints: Fingerprints,
+    /// The partitions that a refresh has found to be gone. `None` unless this is a refresh.
+    vanished: Option<Vec<String>>,
 }
 
 impl Analysis {
@@ -68,7 +68,20 @@ impl Analysis {
 
     /// An analyze of a table that is already open, such as a simulated one.
     pub fn of(table: Arc<dyn Table>) -> Self {
-        Self::with_input(Input::Table(table))
+        Self::with_input(Input::Rows(Rows::Local(table)))
+    }
+
+    /// An analyze of a table on a cluster of your own, whose stores `transport` reaches.
+    ///
+    /// `targets` are all of the table's partitions, in order. An unpartitioned table has one, without a name.
+    /// Of the [`Execution`], only what concerns the root applies, such as threads, concurrency and timeouts.
+    pub fn over(
+        transport: Arc<dyn Transport>,
+        schema: TableSchema,
+        targets: impl IntoIterator<Item = Target>,
+    ) -> Self {
+        let table = RemoteTable { transport, schema, targets: targets.into_iter().collect() };
+        Self::with_input(Input::Rows(Rows::Remote(Arc::new(table))))
     }
 
     fn with_input(input: Input) -> Self {
@@ -80,6 +93,7 @@ impl Analysis {
             resume: false,
             checkpoint_after: CHECKPOINT_AFTER,
             fingerprint: None,
+            vanished: None,
         }
     }
 
@@ -98,7 +112,8 @@ impl Analysis {
     }
 
     /// Scans only these partitions. The global statistics are rebuilt from them and from what the
-    /// store has kept of the others.
+    /// store has kept of the others. If the partitioning has changed, those whose rows it has moved are
+    /// scanned too.
     #[must_use]
     pub fn partitions(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.partitions = Some(names.into_iter().map(Into::into).collect());
@@ -128,218 +143,105 @@ impl Analysis {
         self
     }
 
-    /// Runs the analyze. On an error the store is as it was.
+    /// Makes this a refresh: its options are the stored ones, and it drops the `vanished` partitions.
+    pub(crate) fn refreshing(mut self, vanished: Vec<String>) -> Self {
+        self.vanished = Some(vanished);
+        self
+    }
+
+    /// Runs the analyze, after waiting for any other of the same table. On an error the store is as it was.
+    ///
+    /// It blocks. That is safe inside async code, though `spawn_blocking` leaves the runtime's thread free.
     pub fn run(&self, store: &Store) -> Result<Report, Error> {
-        let started = Instant::now();
+        let (started, store) = (Instant::now(), &self.execution.interrupting(store));
         self.options.settings()?;
-        let Opened { table, fingerprints } = self.open(store)?;
-        let mut opened = Opened { table: Arc::clone(&table), fingerprints };
-        widening(table, |table| {
-            opened.table = Arc::clone(table);
-            let mut resume = self.resume;
-            loop {
-                match self.attempt(&opened, store, started, resume)? {
-                    Some(report) => return Ok(report),
-                    None => resume = false,
-                }
-            }
-        })
+        if self.vanished.is_none() && self.partitions.as_ref().is_some_and(Vec::is_empty) {
+            return Err(Error::Usage("option `partitions` needs at least one name".into()));
+        }
+        let table = match &self.input {
+            Input::Source(source) => source.stored_name(),
+            Input::Rows(rows) => rows.schema().name().into(),
+        };
+        let _lock = store.lock_table(&table)?;
+        let is_partial = self.partitions.is_some() || self.options.chooses_columns();
+        let earlier = read_earlier(store, &table, is_partial)?;
+
+        let opened = self.open(earlier.as_ref())?;
+        let report = match &opened.rows {
+            Rows::Local(table) => widening(Arc::clone(table), |table| {
+                let opened = Opened { rows: Rows::Local(Arc::clone(table)), ..opened.clone() };
+                self.plan_run_and_commit(&opened, earlier.as_ref(), store, started)
+            }),
+            Rows::Remote(_) => self.plan_run_and_commit(&opened, earlier.as_ref(), store, started),
+        }?;
+        store.remove_checkpoint(&report.table);
+        if is_partial && self.vanished.is_none() {
+            with_what_is_still_stale(store, report)
+        } else {
+            Ok(report)
+        }
     }
 
-    fn open(&self, store: &Store) -> Result<Opened, Error> {
-        let source = match &self.input {
-            Input::Table(table) => return Ok(Opened { table: Arc::clone(table), fingerprints: Vec::new() }),
-            Input::Source(source) => source,
-        };
-        // Types inferred from some partitions need not be those of the others.
-        let stored = match self.partitions {
-            Some(_) => store.read()?.table(&source.table_name())?.map(|record| record.schema),
-            None => None,
-        };
-        let threads = self.execution.root_options()?.threads;
-        let fingerprints = source.fingerprints(stored.as_ref())?;
-        Ok(Opened {
-            table: source.open_with(stored.as_ref(), self.partitions.as_deref(), threads)?,
-            fingerprints,
-        })
-    }
-
-    /// `None` if the resumed partitions prove to have kept too little.
-    fn attempt(
+    fn plan_run_and_commit(
         &self,
         opened: &Opened,
+        earlier: Option<&Stored>,
         store: &Store,
         started: Instant,
-        resume: bool,
-    ) -> Result<Option<Report>, Error> {
-        let mut transaction = store.write()?;
-        let name = opened.table.schema().name();
-        let stored = transaction.table(name)?;
-        let options = match (&stored, &self.partitions) {
-            (Some(record), Some(_)) => self.options.or(&Options::stored(record)?),
-            _ => self.options.clone(),
+    ) -> Result<Report, Error> {
+        let schema = opened.rows.schema();
+        let mut report =
+            Report { table: schema.name().into(), notes: opened.notes.clone(), ..Report::default() };
+        let request = Request {
+            schema,
+            options: &self.options,
+            listing: &opened.listing,
+            partitions: opened.partitions.as_deref(),
+            vanished: self.vanished.as_deref().unwrap_or_default(),
+            source: opened.source.as_ref(),
+            has_schema: opened.has_schema,
+            is_refresh: self.vanished.is_some(),
         };
-        let refreshed = stored.as_ref().filter(|_| self.partitions.is_some());
-        let mut options =
-            crate::workload::choose_columns(options, opened.table.schema(), refreshed, &transaction)?;
-        let stored_schema = stored.as_ref().map(|record| &record.schema);
-        let mut plan = Plan::new(opened.table.schema().clone(), &options, stored_schema)?;
-        let mut stored_partitions = Vec::new();
-        if let Some((record, _)) = stored.as_ref().zip(self.partitions.as_ref()) {
-            plan.check_refresh(record)?;
-            stored_partitions = transaction.partitions(name)?;
-        }
-
-        let fit = Fit::new(&*opened.table, &plan, &self.execution, Some(&options))?;
-        if let Some(shrunk) = &fit.shrunk {
-            options = shrunk.clone();
-            plan.settings = options.settings()?;
-        }
-
-        let table = fit.sorting(|| {
-            let only = self.partitions.as_deref();
-            plan.with_keys(sources::prepare(Arc::clone(&opened.table), plan.schema().clone(), only)?)
-        })?;
-        let scanned = partitions::choose(name, table.partitions(), self.partitions.as_deref())?;
-        let mut report = Report { table: name.into(), ..Report::default() };
-        fit.explain(&mut report);
-        report.seconds.open = started.elapsed().as_secs_f64();
-        tracing::info!(table = name, columns = plan.schema().columns().len(), "opened the source");
-        let deployment = Deployment::start(&table, &scanned, &fit.execution, &plan)?;
-        let replaced: HashSet<String> =
-            scanned.iter().filter_map(|partition| Some(partition.name()?.to_lowercase())).collect();
-        let staying =
-            stored_partitions.iter().filter(|record| !replaced.contains(&record.name.to_lowercase()));
-        plan.choose_ndv_rates(
-            &deployment.root,
-            staying.map(|record| record.rows).sum(),
-            &deployment.targets,
-        )?;
-
-        report.warnings.extend(crate::histogram::losses(&transaction, stored_schema, plan.schema())?);
-        let scan = Scan { deployment, passes: fit.passes };
-        let cancel = self.execution.root_options()?.cancel;
-
-        let mut record = save::record(&plan, &options);
-        if let Input::Source(source) = &self.input {
-            record.source = source
-                .remembered(&opened.fingerprints, stored.as_ref().filter(|_| self.partitions.is_some()));
-        }
-        transaction.put_table(&record)?;
-        if replaced.is_empty() {
-            report.notes.extend(resume.then(|| "nothing to resume: the table has no partitions".into()));
-            save::whole(&plan, &scan, &mut transaction, &mut report)?;
-        } else {
-            let listed = list_partitions(
-                &plan,
-                opened,
-                table.partitions(),
-                stored_partitions,
-                &replaced,
-                self.partitions.is_some(),
-            );
-            let names: Vec<String> =
-                scanned.iter().filter_map(Partition::name).map(str::to_lowercase).collect();
-            let checkpoint = self.checkpoint(store, &plan, &options, &table.notes());
-            let (fingerprint, start) =
-                (self.fingerprint.as_deref(), started.checked_add(self.checkpoint_after));
-            let mut journal = Journal::new(checkpoint, &names, &listed, fingerprint, start, cancel.clone());
-            if resume {
-                report.notes.push(journal.load());
-            } else if self.resume {
-                let cause = "the finished partitions had kept too little for the table as it is now";
-                report.notes.push(format!("nothing was resumed: {cause}"));
-            }
-            let is_full =
-                save::partitions(&plan, &scan, &names, &listed, &mut journal, &mut transaction, &mut report)?;
-            if report.resumed_partitions > 0 && !is_full {
-                return Ok(None);
-            }
-        }
-
-        tracing::info!(
-            rows = report.rows,
-            regions = report.regions,
-            retries = report.retries,
-            "built the statistics"
-        );
-        cancel.check()?;
-        // Only now does the source know what the scan came across, such as NaN.
-        report.notes.splice(..0, table.notes());
-        report.warnings.splice(..0, table.warnings());
-        let report = save::commit(transaction, record, report, started)?;
-        store.remove_checkpoint(name);
-        Ok(Some(report))
-    }
-
-    fn checkpoint(
-        &self,
-        store: &Store,
-        plan: &Plan,
-        options: &Options,
-        notes: &[String],
-    ) -> Option<Checkpoint> {
-        if plan.settings.global == GlobalMethod::Sample && !plan.settings.keep_sample {
-            // It would hold the sampled rows that are to stay off the disk.
-            return None;
-        }
-        let reading = match &self.input {
-            Input::Source(source) => source.reading(),
-            Input::Table(_) => String::new(),
-        };
-        // The notes tell what was detected in all files together, such as how NULL is spelled.
-        let key = (
-            env!("CARGO_PKG_VERSION"),
-            plan.schema().to_string(),
-            options,
-            &plan.settings.collect.ndv_rates,
-            reading,
-            notes,
-        );
-        store.checkpoint(plan.table(), &serde_json::to_vec(&key).ok()?)
+        let mut update = Update::new(&request, earlier, &store.read()?, &mut report)?;
+        update.provenance.has_other_columns |= opened.has_other_columns;
+        let staged = self.scan(opened, &mut update, store, started, &mut report)?;
+        self.execution.root_options()?.cancel.check()?;
+        commit(store, &update, staged, Run::Analyze, started, report)
     }
 }
 
-/// Runs `attempt` on `table`, and again on wider types as long as those were what it failed on.
-fn widening<T>(
-    mut table: Arc<dyn Table>,
-    mut attempt: impl FnMut(&Arc<dyn Table>) -> Result<T, Error>,
-) -> Result<T, Error> {
-    loop {
-        let error = match attempt(&table) {
-            Err(error @ (Error::Root(_) | Error::Source(_))) if !error.is_cancelled() => error,
-            outcome => return outcome,
-        };
-        // Types are inferred from the first rows, and a later one may not fit them.
-        table = table.widened()?.ok_or(error)?;
-        tracing::info!("starting again with wider types");
+/// What the store knows of `table`. An analyze of everything can do without, and so mends a damaged record.
+fn read_earlier(store: &Store, table: &str, is_partial: bool) -> Result<Option<Stored>, Error> {
+    match Stored::read(&store.read()?, table) {
+        Err(_) if !is_partial => Ok(None),
+        earlier => earlier,
     }
 }
 
-/// The table's partitions after this analyze, with fresh fingerprints for the `replaced` ones.
-fn list_partitions(
-    plan: &Plan,
-    opened: &Opened,
-    available: &[Partition],
-    stored: Vec<PartitionRecord>,
-    replaced: &HashSet<String>,
-    is_partial: bool,
-) -> Vec<PartitionRecord> {
-    let on_disk = opened.fingerprints.iter().filter_map(|(name, _)| name.as_deref()).filter(|_| is_partial);
-    let in_source: Vec<String> = on_disk
-        .chain(opened.table.partitions().iter().chain(available).filter_map(Partition::name))
-        .map(Into::into)
-        .collect();
-    let fingerprints: HashMap<_, _> = opened
-        .fingerprints
-        .iter()
-        .map(|(name, print)| (name.as_deref().map(str::to_lowercase), print))
-        .collect();
-    let mut listed = partitions::list(plan.schema(), &in_source, stored);
-    for record in listed.iter_mut().filter(|record| replaced.contains(&record.name.to_lowercase())) {
-        // Partitions that are routed out of the same files share those files' fingerprint.
-        let own = fingerprints.get(&Some(record.name.to_lowercase())).or(fingerprints.get(&None));
-        record.fingerprint = own.map(|print| (*print).clone());
+/// `report` with a warning for each kind of statistics that a partial analyze has left stale.
+fn with_what_is_still_stale(store: &Store, mut report: Report) -> Result<Report, Error> {
+    let snapshot = store.read()?;
+    let mut kinds: Vec<(String, Vec<String>)> = Vec::new();
+    for finding in provenance::staleness(&snapshot, &report.table, AUTO_ANALYZE_RATIO)?.assessment.stale {
+        // The report names missing partitions and thin samples already, and recorded changes are the user's own.
+        let is_known =
+            matches!(finding.reason, Reason::Unanalyzed | Reason::Incomplete | Reason::Modified { .. });
+        if is_known && finding.columns.is_empty() {
+            continue;
+        }
+        let why = provenance::describe_finding(&finding);
+        match kinds.iter_mut().find(|(known, _)| *known == why) {
+            Some((_, partitions)) => partitions.extend(finding.partition),
+            None => kinds.push((why, finding.partition.into_iter().collect())),
+        }
     }
-    listed
+    for (why, partitions) in kinds {
+        let what = match partitions.len() {
+            0 => format!("`{}` is", report.table),
+            1 => format!("partition {} is", lookup::list(&partitions)),
+            _ => format!("partitions {} are", lookup::list(&partitions)),
+        };
+        report.warnings.push(format!("{what} still stale: {why}; a refresh renews that"));
+    }
+    Ok(report)
 }

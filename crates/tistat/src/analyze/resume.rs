@@ -6,16 +6,16 @@
 use std::collections::HashMap;
 use std::time::Instant;
 
-use root_collector::Cancel;
-use stats_store::{Checkpoint, EncodedSample, EncodedStats, EncodedSummary, Finished, PartitionRecord};
+use root_collector::{Cancel, Job, Target};
+use stats_store::{Checkpoint, EncodedSample, EncodedStats, EncodedSummary, Finished, Store};
 
-use crate::Error;
+use super::update::Update;
+use crate::{Error, GlobalMethod, Source};
 
-/// The checkpoint of one run. The default notes nothing.
-#[derive(Default)]
+/// The checkpoint of one run.
 pub(super) struct Journal {
     checkpoint: Option<Checkpoint>,
-    /// The name and fingerprint of each partition of the run, if it has a fingerprint.
+    /// For each target, its origin as text, if that has a fingerprint. Empty for an unpartitioned table.
     labels: Vec<Option<String>>,
     /// From when partitions are noted.
     start: Option<Instant>,
@@ -23,19 +23,49 @@ pub(super) struct Journal {
 }
 
 impl Journal {
-    /// `fingerprint` stands in for those that the records of the partitions `names` lack.
+    /// The journal of `job`'s scan of `targets`. `detected` are the source's notes, which tell what was found
+    /// in all files together, such as how NULL is spelled.
     pub(super) fn new(
-        checkpoint: Option<Checkpoint>,
-        names: &[String],
-        listed: &[PartitionRecord],
-        fingerprint: Option<&str>,
-        start: Option<Instant>,
-        cancel: Cancel,
+        store: &Store,
+        update: &Update<'_>,
+        job: &Job,
+        targets: &[Target],
+        detected: &[String],
     ) -> Self {
-        let prints: HashMap<_, _> =
-            listed.iter().map(|record| (record.name.to_lowercase(), record.fingerprint.as_deref())).collect();
-        let label = |name: &String| Some(format!("{name}\0{}", prints[name].or(fingerprint)?));
-        Self { checkpoint, labels: names.iter().map(label).collect(), start, cancel }
+        let (plan, provenance) = (&update.plan, &update.provenance);
+        let origins: HashMap<_, _> =
+            provenance.partitions.iter().map(|origin| (origin.key(), origin)).collect();
+        let label = |name: &str| {
+            let origin = origins.get(&Some(name.to_lowercase()))?;
+            let definition = origin.definition.as_deref().unwrap_or_default();
+            Some(format!("{}\0{definition}\0{}", name.to_lowercase(), origin.fingerprint.as_ref()?))
+        };
+        let items: Vec<&str> = plan.items().map(|item| item.name(plan.schema())).collect();
+        let (reading, rates) =
+            (provenance.sources.last().map(Source::reading), &job.collect_options().ndv_rates);
+        let key = (
+            env!("CARGO_PKG_VERSION"),
+            plan.schema().to_string(),
+            items,
+            &update.options,
+            rates,
+            reading,
+            detected,
+        );
+        // A checkpoint would hold the sampled rows that are to stay off the disk.
+        let is_allowed = plan.settings.keep_sample || plan.settings.global != GlobalMethod::Sample;
+        let key = serde_json::to_vec(&key).ok().filter(|_| is_allowed);
+        Self {
+            checkpoint: key.and_then(|key| store.checkpoint(plan.table(), &key)),
+            labels: targets.iter().filter_map(Target::name).map(label).collect(),
+            start: None,
+            cancel: Cancel::default(),
+        }
+    }
+
+    /// Has partitions noted from `start` on, and restoring them end on `cancel`.
+    pub(super) fn noting_from(self, start: Option<Instant>, cancel: Cancel) -> Self {
+        Self { start, cancel, ..self }
     }
 
     /// Takes up the partitions that an earlier run has finished, and says what came of it.
@@ -44,6 +74,7 @@ impl Journal {
         let is_found = is_traceable && self.checkpoint.as_mut().is_some_and(Checkpoint::load);
         let reused = (0..self.labels.len()).filter(|&index| self.has(index)).count();
         match (is_traceable, is_found) {
+            _ if self.labels.is_empty() => "nothing to resume: the table has no partitions".into(),
             (false, _) => {
                 "nothing to resume: the source cannot tell whether its partitions have changed".into()
             }
@@ -70,7 +101,7 @@ impl Journal {
         self.cancel.check()?;
         let found = self.checkpoint.as_mut().zip(self.labels[index].as_deref());
         found.and_then(|(checkpoint, label)| checkpoint.get(label)).ok_or_else(|| {
-            Error::Conflict("the checkpoint can no longer be read; analyze without --resume".into())
+            Error::Conflict("the checkpoint can no longer be read; analyze without option `resume`".into())
         })
     }
 

@@ -86,6 +86,7 @@ impl StatisticsFlags {
             used_columns: self.used_columns.then_some(true),
             indexes: (!self.index.is_empty()).then(|| self.index.clone()),
             index_only: self.index_only.then_some(true),
+            named_indexes: Vec::new(),
         }
     }
 }

@@ -120,7 +120,7 @@ impl Context {
     /// Runs `work` on the store, which is created if need be, and removed again if that was in vain.
     fn with_store<T>(&self, work: impl FnOnce(&Store) -> Result<T, Error>) -> Result<T, Error> {
         let is_new = self.store.symlink_metadata().is_err();
-        let store = Store::open(&self.store)?;
+        let store = self.patient(Store::open(&self.store)?);
         let result = work(&store);
         if is_new && result.is_err() {
             // The error of the work matters more than an empty file.
@@ -131,7 +131,13 @@ impl Context {
 
     /// The store, for commands that have nothing to do without one.
     fn existing_store(&self) -> Result<Store, Error> {
-        Ok(Store::open_existing(&self.store)?)
+        Ok(self.patient(Store::open_existing(&self.store)?))
+    }
+
+    /// `store`, with waits that say so and that Ctrl-C ends.
+    fn patient(&self, store: Store) -> Store {
+        let cancel = self.cancel.clone();
+        store.on_wait(|wait| output::message("note", wait)).interrupted_by(move || cancel.check().is_err())
     }
 }
 
@@ -165,7 +171,12 @@ pub fn main() -> ExitCode {
     if is_broken_pipe(&error) {
         return ExitCode::SUCCESS;
     }
-    output::message("error", &error.to_string());
+    match &error {
+        Error::Store(cause) if cause.lacks_path() => {
+            output::message("error", &format!("{}: {error}", context.store.display()));
+        }
+        _ => output::message("error", &error.to_string()),
+    }
     ExitCode::from(match error {
         _ if error.is_cancelled() => EXIT_INTERRUPTED,
         Error::Usage(_) | Error::Source(sources::SourceError::Options(_)) => EXIT_USAGE,

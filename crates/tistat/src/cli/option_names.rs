@@ -5,7 +5,14 @@
 const MARK: &str = "option `";
 
 /// The options whose flag is not their name with hyphens.
-const IRREGULAR: [(&str, &str); 3] = [("top_n", "topn"), ("partitions", "partition"), ("indexes", "index")];
+const IRREGULAR: [(&str, &str); 6] = [
+    ("DynamicSampling::level", "dynamic-sampling"),
+    ("DynamicSampling::rows", "sample-rows"),
+    ("DynamicSampling::time", "sample-time"),
+    ("top_n", "topn"),
+    ("partitions", "partition"),
+    ("indexes", "index"),
+];
 
 /// `message` with a flag in place of each option.
 pub(super) fn as_flags(message: &str) -> String {
@@ -29,7 +36,8 @@ pub(super) fn as_flags(message: &str) -> String {
 }
 
 fn is_option_name(name: &str) -> bool {
-    !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_')
+    let is_plain = !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
+    is_plain || IRREGULAR.iter().any(|(irregular, _)| *irregular == name)
 }
 
 fn flag(option: &str) -> String {

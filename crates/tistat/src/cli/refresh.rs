@@ -75,9 +75,12 @@ fn render(outcome: &RefreshReport) -> String {
         outcome.histograms.iter().filter(|entry| entry.error.is_none()).map(super::histogram::automatic),
     );
     match outcome.fresh.len() {
-        0 if outcome.tables.is_empty() => text += "the store has no tables\n",
+        0 if outcome.tables.is_empty() && outcome.unchecked.is_empty() => text += "the store has no tables\n",
         0 => {}
         _ => text += &format!("up to date: {}\n", printable(&lookup::list(&outcome.fresh))),
+    }
+    if !outcome.unchecked.is_empty() {
+        text += &format!("not checked: {}\n", printable(&lookup::list(&outcome.unchecked)));
     }
     text
 }

@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::output;
 use super::text::{count, printable};
 use crate::maintenance::{self, AUTO_ANALYZE_RATIO, Finding};
+use crate::provenance::describe_finding;
 use crate::{Error, Snapshot};
 
 /// The stale partitions of a table that are named.
@@ -40,9 +41,9 @@ pub(super) fn findings(
 
 /// One line for each finding.
 pub(super) fn lines(table: &str, findings: &[Finding]) -> String {
-    let line = |Finding { partition, reason, .. }: &Finding| match partition {
-        Some(partition) => format!("{table}, partition {partition} is stale: {reason}"),
-        None => format!("{table} is stale: {reason}"),
+    let line = |finding: &Finding| match &finding.partition {
+        Some(partition) => format!("{table}, partition {partition} is stale: {}", describe_finding(finding)),
+        None => format!("{table} is stale: {}", describe_finding(finding)),
     };
     let more = (findings.len() > LINES)
         .then(|| format!("{table} has {} more stale partitions", count((findings.len() - LINES) as u64)));

@@ -8,7 +8,7 @@ use stats_store::{Snapshot, Store, TableRecord, Transaction, sample_bytes};
 
 use super::draw::{Drawn, Reader};
 use crate::Error;
-use crate::source::Fingerprints;
+use crate::source::{Fingerprints, Remembered};
 
 const ATTACHMENT: &str = "dynamic sample";
 const FORMAT_VERSION: u32 = 1;
@@ -93,7 +93,10 @@ impl Cache {
             return Ok(None);
         };
         let schema = reader.schema()?;
-        let Some(source) = reader.source().remembered(prints, None) else { return Ok(None) };
+        let has_schema = reader.source().given_schema().is_some();
+        let Some(source) = Remembered::encode(&reader.source().lasting(prints), has_schema) else {
+            return Ok(None);
+        };
         let identity = format!("{source} {prints:?} {counts:?} {schema} {}", reader.settings());
         Ok(Some((sketches::hash64(identity.as_bytes()), source)))
     }

@@ -6,12 +6,10 @@ use std::time::{Duration, Instant};
 
 use datum::TableSchema;
 use estimator::Level;
-use region_worker::{Interrupt, handle_request_with};
-use root_collector::{CollectOptions, Root, RootError, Sampling, Target};
+use root_collector::{CollectOptions, RootError, Sampling, Target};
 use sketches::RowSample;
 use sources::{Blocks, Table};
 use stats_builder::{Item, KeptSample, Layout};
-use transport::Cluster;
 
 use super::DynamicSampling;
 use crate::{Error, Execution, Source};
@@ -187,7 +185,7 @@ impl Reader {
             order.iter().map(|&block| Target::new(Blocks::id(block), None, None)).collect();
         let limit =
             deadline.map(|deadline| deadline.max(Instant::now())).and_then(|end| end.checked_add(GRACE));
-        let root = self.deploy(&blocks, limit)?;
+        let root = crate::cluster::serve_blocks(&blocks, &self.execution, self.seed, limit)?;
         let (mut sample, mut found) = (RowSample::new(layout.row_width()).with_limit(self.rows), Vec::new());
         let outcome = root.collect(&layout, &options, &targets, |at, summary| {
             sample.merge(&summary.sample, order[at] as u32).map_err(|error| Stop::Failed(misfit(error)))?;
@@ -198,7 +196,7 @@ impl Reader {
             let is_late = has_passed(limit) && !error.is_cancelled();
             let late = || {
                 Error::Conflict(
-                    "the source is too slow to sample in time; allow more with --sample-time".into(),
+                    "the source is too slow to sample in time; allow more with option `DynamicSampling::time`".into(),
                 )
             };
             return Err(if is_late { late() } else { error });
@@ -215,31 +213,6 @@ impl Reader {
             table_rows: blocks.table_rows(&found),
             blocks: (found.len() < blocks.pieces()).then_some(found.len()),
             is_cut_short: found.len() < blocks.count(),
-        })
-    }
-
-    fn deploy(&self, blocks: &Arc<Blocks>, limit: Option<Instant>) -> Result<Root, Error> {
-        let options = self.execution.root_options()?;
-        let split_keys =
-            (0..blocks.count()).map(|block| datum::key::record_prefix(Blocks::id(block)).to_vec());
-        let worker = Arc::new(Worker { blocks: Arc::clone(blocks), limit });
-        let shape = self.execution.cluster_options(options.threads, self.seed)?;
-        let cluster = Cluster::start(&shape, split_keys.collect(), worker)
-            .map_err(Error::io("cannot start the stores"))?;
-        Ok(Root::new(Arc::new(cluster), options)?)
-    }
-}
-
-/// The region worker, which gives up at `limit`.
-struct Worker {
-    blocks: Arc<Blocks>,
-    limit: Option<Instant>,
-}
-
-impl transport::Handler for Worker {
-    fn handle(&self, request: &[u8], is_abandoned: &dyn Fn() -> bool) -> stats_proto::Bytes {
-        handle_request_with(request, &*self.blocks, &mut |_| {
-            if is_abandoned() || has_passed(self.limit) { Err(Interrupt::Cancelled) } else { Ok(()) }
         })
     }
 }

@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use advisor::staleness::Reason;
 use datum::{Expr, TableSchema};
 use estimator::{Estimate, EstimateError, Estimator, Evaluation, Level, Method, Scenario, Shape};
 use serde::Serialize;
@@ -17,7 +18,7 @@ pub(crate) use self::cache::forget_samples;
 use self::draw::{Drawn, Reader};
 use crate::options::{MAX_SAMPLES, setters, within};
 use crate::source::Remembered;
-use crate::{Error, Execution, Source, lookup, maintenance};
+use crate::{Error, Execution, Source, lookup, provenance};
 
 /// The default level: only a table without statistics is sampled unasked.
 const CAUTIOUS: u8 = 1;
@@ -120,9 +121,12 @@ impl DynamicSampling {
     ) -> Result<DynamicEstimator, Error> {
         let number = self.level.unwrap_or(if self.source.is_some() { ALL_SCENARIOS } else { CAUTIOUS });
         let level = Level::new(number).ok_or_else(|| {
-            Error::Usage(format!("--dynamic-sampling must be from 0 to {}, not {number}", Level::MAX))
+            Error::Usage(format!(
+                "option `DynamicSampling::level` must be from 0 to {}, not {number}",
+                Level::MAX
+            ))
         })?;
-        let rows = within("--sample-rows", self.rows.unwrap_or(level.rows()), 1, MAX_SAMPLES)?;
+        let rows = within("DynamicSampling::rows", self.rows.unwrap_or(level.rows()), 1, MAX_SAMPLES)?;
         let record = match self.source {
             Some(_) => store.read()?.table(table)?,
             None => Some(lookup::table(&store.read()?, table)?),
@@ -206,11 +210,12 @@ impl DynamicSampling {
         table: &str,
         warnings: &mut Vec<String>,
     ) -> Result<bool, Error> {
-        let found = maintenance::staleness(&store.read()?, table, f64::INFINITY)?;
+        let found = provenance::staleness(&store.read()?, table, f64::INFINITY)?;
         warnings.extend(
             found.source_error.map(|error| format!("cannot tell whether the source has changed: {error}")),
         );
-        Ok(found.assessment.stale.iter().any(|finding| {
+        let mut stale = found.assessment.stale.iter().filter(|finding| finding.reason != Reason::Incomplete);
+        Ok(stale.any(|finding| {
             self.partition
                 .as_ref()
                 .zip(finding.partition.as_ref())

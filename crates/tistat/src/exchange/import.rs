@@ -127,6 +127,7 @@ pub fn import(store: &Store, dump: impl Read, options: &ImportOptions) -> Result
     }
     let global = global.unwrap_or_else(|| merged(&schema, &partitions, &mut notices));
 
+    let _lock = store.lock_table(schema.name())?;
     let mut transaction = store.write()?;
     put(&mut transaction, &schema, &global, &partitions)?;
     sketches.store(&mut transaction, &schema)?;
@@ -184,6 +185,7 @@ fn put(
     }
     store.put_table(&record)?;
     store.clear_table(table)?;
+    crate::provenance::forget(store, table)?;
     store.put_stats(table, None, &EncodedStats::new(global))?;
     let listed: Vec<_> = match schema.partitioning().filter(|_| !partitions.is_empty()) {
         Some(partitioning) => partitioning.names().iter().map(PartitionRecord::new).collect(),

@@ -156,7 +156,7 @@ fn make(
     replaces: bool,
 ) -> Result<Built, Error> {
     let buckets =
-        options.buckets.map(|n| within("--buckets", n, 1, ColumnHistogram::MAX_BUCKETS)).transpose()?;
+        options.buckets.map(|n| within("buckets", n, 1, ColumnHistogram::MAX_BUCKETS)).transpose()?;
     let execution = options.execution.clone().unwrap_or_default();
     let (mut input, mut notes) = (options.input.clone(), Vec::new());
     let is_new = store.read()?.table(table)?.is_none();
@@ -207,7 +207,7 @@ fn analyze_first(
         Input::Table(table) => (table, None),
         Input::Source(source) => {
             let source = source.table(name);
-            let is_lasting = source.remembered(&source.fingerprints(None)?, None).is_some();
+            let is_lasting = !source.lasting(&source.fingerprints(None)?).inputs().is_empty();
             (source.open()?, is_lasting.then_some(source))
         }
     };
@@ -285,7 +285,7 @@ impl Basis {
         ColumnHistogram::from_stats(schema, offset, stats, sample, &counted, choice, buckets).map_err(
             |error| {
                 Error::Conflict(format!(
-                    "{error}; `{}` has no source to scan, unless --source gives one",
+                    "{error}; `{}` has no source to scan, unless option `source` gives one",
                     schema.name()
                 ))
             },

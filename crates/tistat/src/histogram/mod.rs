@@ -129,25 +129,6 @@ pub fn estimator(store: &Store, table: &str) -> Result<Estimator, Error> {
     Ok(estimator)
 }
 
-/// A warning for each histogram that goes when `schema` replaces `stored`.
-pub(crate) fn losses(
-    store: &Snapshot,
-    stored: Option<&TableSchema>,
-    schema: &TableSchema,
-) -> Result<Vec<String>, Error> {
-    let Some(stored) = stored else { return Ok(Vec::new()) };
-    let loss = |offset: usize| {
-        let column = &stored.columns()[offset];
-        let change = match schema.column_offset(column.name()).map(|now| schema.columns()[now].sql_type()) {
-            Some(now) if now == column.sql_type() => return None,
-            Some(now) => format!("its type changed from {} to {now}", column.sql_type()),
-            None => "the table no longer has that column".into(),
-        };
-        Some(format!("deleted the histogram of `{}`, since {change}", column.name()))
-    };
-    Ok(store.histogram_columns(stored)?.into_iter().filter_map(loss).collect())
-}
-
 fn missing(schema: &TableSchema, offset: usize) -> Error {
     let name = format!("{}.{}", schema.name(), schema.columns()[offset].name());
     Error::NotFound(format!("`{name}` has no histogram; `tistat histogram create` makes one"))

@@ -3,7 +3,7 @@
 mod changes;
 mod feedback;
 mod refresh;
-mod staleness;
+mod renewal;
 
 pub use advisor::changes::Changes;
 pub use advisor::staleness::{AUTO_ANALYZE_RATIO, Assessment, Finding, Reason};
@@ -11,4 +11,5 @@ pub use changes::{RowCounts, record_changes};
 pub(crate) use feedback::with_observations;
 pub use feedback::{FeedbackReport, record_feedback};
 pub use refresh::{RefreshOptions, RefreshReport, TableRefresh, refresh};
-pub use staleness::{Staleness, staleness};
+
+pub use crate::provenance::{Staleness, staleness};

@@ -1,14 +1,14 @@
 //! Analyzes again what is stale.
 
-use advisor::staleness::{AUTO_ANALYZE_RATIO, Reason};
+use advisor::staleness::AUTO_ANALYZE_RATIO;
 use serde::Serialize;
 use stats_store::Store;
 
-use super::{Staleness, staleness};
+use super::renewal::Renewal;
 use crate::histogram::{self, AutomaticHistogram};
 use crate::options::setters;
-use crate::source::Remembered;
-use crate::{Analysis, Error, Execution, Options, Report, drop_partitions, lookup};
+use crate::provenance::{Staleness, Stored, Survey};
+use crate::{Error, Execution, Report, lookup};
 
 /// What [`refresh`] looks at, and how it runs.
 #[derive(Clone, Debug, Default)]
@@ -40,13 +40,16 @@ impl RefreshOptions {
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct RefreshReport {
-    /// The tables that were stale or could not be checked, the most urgent first.
+    /// The tables that were stale or whose files could not be read, the most urgent first.
     pub tables: Vec<TableRefresh>,
-    /// The names of the others.
+    /// The names of those that are up to date.
     pub fresh: Vec<String>,
+    /// The names of those in which nothing was found stale, but whose rows may have changed unseen, as when
+    /// the store knows no source. A warning gives the reason for each.
+    pub unchecked: Vec<String>,
     /// The histograms that were created or updated.
     pub histograms: Vec<AutomaticHistogram>,
-    /// What kept a histogram from being made. That fails no table.
+    /// What kept a table from being checked or a histogram from being made. That fails no table.
     pub warnings: Vec<String>,
 }
 
@@ -66,25 +69,27 @@ pub struct TableRefresh {
 }
 
 /// Analyzes the stale tables and partitions again, the most urgent first, each with the source and
-/// options of its last analyze. Then it sees to the [histograms](RefreshOptions::histograms).
+/// options of its last analyze. Servers are asked whether their tables still have the same definition. Then it sees to the [histograms](RefreshOptions::histograms).
 ///
 /// A table that fails keeps its statistics, has its [`error`](TableRefresh::error) set, and does
 /// not stop the others.
 pub fn refresh(store: &Store, options: &RefreshOptions) -> Result<RefreshReport, Error> {
-    let mut outcome = survey(store, options)?;
     let execution = options.execution.clone().unwrap_or_default();
     execution.root_options()?;
-    for entry in outcome.tables.iter_mut().filter(|entry| entry.error.is_none()) {
-        let renewal = Renewal::plan(store, entry);
-        let report = match options.dry_run {
-            Some(true) => renewal.map(|_| None),
-            _ => renewal.and_then(|renewal| renewal.run(store, &execution)).map(Some),
+    let store = &execution.interrupting(store);
+    let (mut outcome, stale) = survey(store, options)?;
+    for (mut entry, renewal) in stale {
+        let report = match (renewal, options.dry_run) {
+            (None, _) => Ok(None),
+            (Some(renewal), Some(true)) => renewal.map(|_| None),
+            (Some(renewal), _) => renewal.and_then(|renewal| renewal.run(store, &execution)).map(Some),
         };
         match report {
             Ok(report) => entry.report = report,
             Err(error) if error.is_cancelled() => return Err(error),
             Err(error) => entry.error = Some(error.to_string()),
         }
+        outcome.tables.push(entry);
     }
     if options.histograms != Some(false) {
         refresh_histograms(store, (options.dry_run != Some(true)).then_some(&execution), &mut outcome)?;
@@ -100,7 +105,9 @@ fn refresh_histograms(
 ) -> Result<(), Error> {
     let renewed =
         outcome.tables.iter().filter(|entry| entry.error.is_none()).map(|entry| (&entry.table, true));
-    for (table, has_changed) in renewed.chain(outcome.fresh.iter().map(|table| (table, false))) {
+    for (table, has_changed) in
+        renewed.chain(outcome.fresh.iter().chain(&outcome.unchecked).map(|table| (table, false)))
+    {
         match histogram::maintain(store, table, has_changed, execution) {
             Ok(entries) => outcome.histograms.extend(entries),
             Err(error) if error.is_cancelled() => return Err(error),
@@ -116,115 +123,44 @@ fn refresh_histograms(
     Ok(())
 }
 
-fn survey(store: &Store, options: &RefreshOptions) -> Result<RefreshReport, Error> {
+/// A table that needs attention and, unless it has failed already, the work that would renew it.
+type Stale = (TableRefresh, Option<Result<Renewal, Error>>);
+
+/// The report of the tables that need nothing, and the others with the most urgent first.
+fn survey(store: &Store, options: &RefreshOptions) -> Result<(RefreshReport, Vec<Stale>), Error> {
     let ratio = options.ratio.unwrap_or(AUTO_ANALYZE_RATIO);
     if !(0.0..f64::INFINITY).contains(&ratio) {
-        return Err(Error::Usage(format!("--ratio must be a number from 0 up, not {ratio}")));
+        return Err(Error::Usage(format!("option `ratio` must be a number from 0 up, not {ratio}")));
     }
     let snapshot = store.read()?;
     let tables = match &options.table {
         Some(name) => vec![lookup::table(&snapshot, name)?.schema.name().to_owned()],
         None => snapshot.tables()?,
     };
-    let mut outcome = RefreshReport::default();
+    let (mut outcome, mut stale) = (RefreshReport::default(), Vec::new());
     for table in tables {
-        let (staleness, error) = match staleness(&snapshot, &table, ratio) {
-            Ok(found) => (found.clone(), found.source_error),
-            Err(error) => (Staleness::default(), Some(error.to_string())),
+        let found = lookup::table(&snapshot, &table).and_then(|record| {
+            let stored = Stored::of(&snapshot, record)?;
+            Ok((Survey::new(&snapshot, &stored, ratio, true)?, stored))
+        });
+        let (staleness, error, renewal) = match found {
+            Ok((survey, stored)) => {
+                let error = survey.staleness.source_error.clone();
+                let renewal = error.is_none().then(|| Renewal::new(stored, &survey));
+                (survey.staleness, error, renewal)
+            }
+            Err(error) => (Staleness::default(), Some(error.to_string()), None),
         };
         if staleness.is_stale() || error.is_some() {
-            outcome.tables.push(TableRefresh { table, staleness, report: None, error });
+            stale.push((TableRefresh { table, staleness, report: None, error }, renewal));
+        } else if let Some(reason) = staleness.unchecked {
+            outcome.warnings.push(format!("cannot tell whether `{table}` is up to date: {reason}"));
+            outcome.unchecked.push(table);
         } else {
             outcome.fresh.push(table);
         }
     }
-    let urgency = |entry: &TableRefresh| entry.staleness.assessment.urgency;
-    outcome.tables.sort_by(|left, right| urgency(right).total_cmp(&urgency(left)));
-    Ok(outcome)
-}
-
-/// The work that makes one table fresh.
-struct Renewal {
-    table: String,
-    remembered: Remembered,
-    options: Options,
-    /// Whether none of the stored statistics can stay.
-    is_whole: bool,
-    to_scan: Vec<String>,
-    vanished: Vec<String>,
-}
-
-impl Renewal {
-    fn plan(store: &Store, TableRefresh { table, staleness, .. }: &TableRefresh) -> Result<Self, Error> {
-        let snapshot = store.read()?;
-        let record = lookup::table(&snapshot, table)?;
-        let remembered = Remembered::of(&record)?.ok_or_else(|| {
-            Error::Conflict("the store knows no source to read it from; analyze the whole table".into())
-        })?;
-        let stale = &staleness.assessment.stale;
-        let names = |vanished: bool| -> Vec<String> {
-            let found = stale.iter().filter(|finding| (finding.reason == Reason::Vanished) == vanished);
-            found.filter_map(|finding| finding.partition.clone()).collect()
-        };
-        let with_stats = snapshot.partitions(table)?.iter().filter(|partition| partition.has_stats).count();
-        let is_whole =
-            stale.iter().filter(|finding| finding.reason != Reason::Unanalyzed).count() >= with_stats;
-        let options = Options::stored(&record)?;
-        Ok(Self {
-            table: table.clone(),
-            remembered,
-            options,
-            is_whole,
-            to_scan: names(false),
-            vanished: names(true),
-        })
-    }
-
-    fn run(&self, store: &Store, execution: &Execution) -> Result<Report, Error> {
-        let analysis = || {
-            Analysis::new(self.remembered.source.clone())
-                .options(self.options.clone())
-                .execution(execution.clone())
-        };
-        if self.is_whole {
-            return analysis().run(store);
-        }
-        let scanned =
-            match (!self.to_scan.is_empty()).then(|| analysis().partitions(&self.to_scan).run(store)) {
-                // The new rows may not fit the types that were inferred from the old ones.
-                Some(Err(error @ (Error::Source(_) | Error::Root(_))))
-                    if !error.is_cancelled() && !self.remembered.has_schema =>
-                {
-                    let mut report = analysis().run(store)?;
-                    report.notes.push(format!(
-                        "all partitions were scanned, since this failed with the stored types: {error}"
-                    ));
-                    return Ok(report);
-                }
-                scanned => scanned.transpose()?.unwrap_or_default(),
-            };
-        if self.vanished.is_empty() {
-            return Ok(scanned);
-        }
-        let Report {
-            table,
-            rows,
-            sampled_rows,
-            global,
-            missing_partitions,
-            partitions_to_analyze,
-            warnings,
-            ..
-        } = drop_partitions(store, &self.table, &self.vanished, execution)?;
-        Ok(Report {
-            table,
-            rows,
-            sampled_rows,
-            global,
-            missing_partitions,
-            partitions_to_analyze,
-            warnings,
-            ..scanned
-        })
-    }
+    let urgency = |(entry, _): &Stale| entry.staleness.assessment.urgency;
+    stale.sort_by(|left, right| urgency(right).total_cmp(&urgency(left)));
+    Ok((outcome, stale))
 }

@@ -1,5 +1,7 @@
 //! Where a table's rows are, in a form that the store can remember.
 
+mod rows;
+
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -8,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use sources::{SourceOptions, Table};
 use stats_store::TableRecord;
 
+pub(crate) use self::rows::{RemoteTable, Rows, widening};
 use crate::options::setters;
 use crate::{CsvFormat, Error};
 
@@ -24,17 +27,24 @@ pub struct Source {
     csv: Option<CsvFormat>,
 }
 
-/// A source as the store keeps it.
+/// The source of all of a table's partitions, as [`TableRecord::source`] has it.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Remembered {
     pub(crate) source: Source,
     /// Whether the types were given, rather than inferred.
     pub(crate) has_schema: bool,
-    /// That of an unpartitioned table's files. Partitions have their own.
+    /// That of an unpartitioned table's files, in store format 1. The provenance has it since.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) fingerprint: Option<String>,
 }
 
 impl Remembered {
+    /// The text that the store keeps of a [lasting](Source::lasting) source.
+    pub(crate) fn encode(source: &Source, has_schema: bool) -> Option<String> {
+        let remembered = Self { source: source.clone(), has_schema, fingerprint: None };
+        serde_json::to_string(&remembered).ok().filter(|_| !source.inputs.is_empty())
+    }
+
     /// The source of a stored table, with its schema if that was given.
     pub(crate) fn of(record: &TableRecord) -> Result<Option<Self>, Error> {
         let Some(text) = &record.source else { return Ok(None) };
@@ -97,6 +107,33 @@ impl Source {
         given.map_or_else(|| sources::default_table_name(&self.inputs), Into::into)
     }
 
+    /// The name under which the store will have the table. That of `database.table` in an export is `table`.
+    pub(crate) fn stored_name(&self) -> String {
+        let name = self.table_name();
+        #[cfg(feature = "csv")]
+        if let [export] = &self.inputs[..]
+            && name.contains('.')
+            && sources::dumpling::is_export(export)
+        {
+            let mut tables = sources::dumpling::tables(export).unwrap_or_default().into_iter();
+            let found =
+                tables.find(|(database, table)| datum::same_name(&format!("{database}.{table}"), &name));
+            return found.map_or(name, |(_, table)| table);
+        }
+        name
+    }
+
+    /// Like [`open_with`](Self::open_with), for callers that can also scan a remote cluster. A server has all
+    /// its partitions opened, which costs nothing and shows which have come and gone.
+    pub(crate) fn connect(
+        &self,
+        stored: Option<&TableSchema>,
+        partitions: Option<&[String]>,
+        threads: usize,
+    ) -> Result<Rows, Error> {
+        Ok(Rows::Local(self.open_with(stored, partitions.filter(|_| !self.is_server()), threads)?))
+    }
+
     /// Opens `partitions`, or all. `stored` stands in for a schema that was not given.
     pub(crate) fn open_with(
         &self,
@@ -136,6 +173,30 @@ impl Source {
         }
     }
 
+    /// This source, with the reading options of `earlier` where it has none of its own.
+    pub(crate) fn or_read_like(mut self, earlier: &Self) -> Self {
+        let given = |format: &Option<CsvFormat>| match serde_json::to_value(format) {
+            Ok(serde_json::Value::Object(fields)) => fields,
+            _ => serde_json::Map::new(),
+        };
+        let (unset, mut fields) = (given(&Some(CsvFormat::default())), given(&earlier.csv));
+        fields.extend(given(&self.csv).into_iter().filter(|(name, value)| unset.get(name) != Some(value)));
+        self.csv = serde_json::from_value(fields.into()).ok().or(self.csv);
+        self.time_zone = self.time_zone.or_else(|| earlier.time_zone.clone());
+        self
+    }
+
+    /// Whether both have the same inputs and reading options.
+    pub(crate) fn is_read_like(&self, other: &Self) -> bool {
+        let options = |source: &Self| {
+            (
+                source.time_zone.as_deref().unwrap_or("UTC").to_uppercase(),
+                source.csv.clone().unwrap_or_default(),
+            )
+        };
+        options(self) == options(other) && (self.inputs == other.inputs || self.has_inputs_of(other))
+    }
+
     pub(crate) fn given_schema(&self) -> Option<&TableSchema> {
         self.schema.as_ref()
     }
@@ -155,40 +216,25 @@ impl Source {
         Ok(prints.into_iter().map(|(partition, print)| (partition.name().map(Into::into), print)).collect())
     }
 
-    /// What the store keeps: absolute paths, and no password. `None` for input that cannot be read twice.
-    ///
-    /// `extended` is the stored table, if only some of its partitions are replaced. Should the others
-    /// have come from elsewhere, nothing is kept: a refresh would take them to have vanished.
-    pub(crate) fn remembered(
-        &self,
-        fingerprints: &Fingerprints,
-        extended: Option<&TableRecord>,
-    ) -> Option<String> {
-        let lasting = |input: &PathBuf| match sources::redacted(input) {
-            url if url.starts_with("mysql://") => Some(url.into()),
-            _ if fingerprints.is_empty() => None,
-            _ => std::path::absolute(input).ok(),
+    /// What the store keeps: absolute paths, and no password. Input that cannot be read twice, as its lack of
+    /// `fingerprints` shows, leaves only its reading options.
+    pub(crate) fn lasting(&self, fingerprints: &Fingerprints) -> Self {
+        let lasting = |input: &PathBuf| match self.is_server() {
+            true => Some(sources::redacted(input).into()),
+            false if fingerprints.is_empty() => None,
+            // JSON holds only Unicode.
+            false => std::path::absolute(input).ok().filter(|path| path.to_str().is_some()),
         };
-        let inputs = self.inputs.iter().map(lasting).collect::<Option<_>>()?;
-        let source = Self { inputs, table: Some(self.table_name()), ..self.clone() };
-        let mut has_schema = self.schema.is_some();
-        if let Some(record) = extended {
-            let earlier = Remembered::of(record).ok()??;
-            if !earlier.source.has_inputs_of(self) {
-                return None;
-            }
-            has_schema |= earlier.has_schema;
-        }
-        let fingerprint =
-            fingerprints.iter().find(|(name, _)| name.is_none()).map(|(_, print)| print.clone());
-        serde_json::to_string(&Remembered { source, has_schema, fingerprint }).ok()
+        let inputs = self.inputs.iter().map(lasting).collect::<Option<_>>().unwrap_or_default();
+        let table = Some(self.table.clone().unwrap_or_else(|| self.table_name()));
+        Self { inputs, table, schema: None, ..self.clone() }
     }
 
     fn options(&self, stored: Option<&TableSchema>) -> Result<SourceOptions, Error> {
         // `database.table` tells the tables of a Dumpling export apart, which a schema's name cannot.
         let name = self.table.clone().unwrap_or_else(|| self.table_name());
         if name.trim().is_empty() {
-            return Err(Error::Usage("--table needs a name".into()));
+            return Err(Error::Usage("option `table` needs a name".into()));
         }
         let mut options = SourceOptions::default().with_table_name(name);
         if let Some(schema) = self.schema.as_ref().or(stored) {

@@ -12,7 +12,7 @@ use stats_store::{Snapshot, Store, TableRecord, Transaction};
 
 pub use self::advise::advise;
 pub use self::log::{QueryLog, UnparsedStatement};
-use crate::{Error, Options, lookup};
+use crate::{Error, lookup};
 
 const KIND: &str = "queries";
 const VERSION: u32 = 1;
@@ -143,31 +143,6 @@ pub fn forget_queries(store: &Store, table: Option<&str>) -> Result<Vec<String>,
 pub fn usage(store: &Snapshot, table: &str) -> Result<TableUsage, Error> {
     lookup::table(store, table)?;
     Ok(load(store, table)?.usage)
-}
-
-/// `options` with the used columns of `schema` named, if they ask for those. An analyze of some
-/// partitions of the table `refreshed` keeps to the columns that the other partitions have.
-pub(crate) fn choose_columns(
-    options: Options,
-    schema: &TableSchema,
-    refreshed: Option<&TableRecord>,
-    store: &Snapshot,
-) -> Result<Options, Error> {
-    let earlier = refreshed.map(Options::stored).transpose()?;
-    if options.used_columns != Some(true) || earlier.is_some_and(|earlier| earlier.used_columns == Some(true))
-    {
-        return Ok(options);
-    }
-    let usage = load(store, schema.name())?.usage;
-    let names = schema.columns().iter().map(datum::Column::name);
-    let used: Vec<&str> = names.filter(|name| usage.kinds(name).next().is_some()).collect();
-    if used.is_empty() {
-        return Err(Error::NotFound(format!(
-            "no recorded query uses a column of `{}`; run `tistat record queries` first",
-            schema.name()
-        )));
-    }
-    Ok(options.columns(used))
 }
 
 fn schemas(store: &Snapshot) -> Result<Vec<TableSchema>, Error> {

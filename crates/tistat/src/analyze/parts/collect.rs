@@ -13,9 +13,8 @@ use super::share::Share;
 use super::{PartReport, write_part};
 use crate::analyze::memory::Fit;
 use crate::analyze::plan::Plan;
-use crate::analyze::supply::Scan;
-use crate::analyze::widening;
 use crate::cluster::Deployment;
+use crate::source::widening;
 use crate::{Error, Execution, Options, Report, Source};
 
 /// One scan of files into a part, for a [`Merge`](crate::Merge).
@@ -116,12 +115,12 @@ impl Collection {
             (Some((number, count)), _) if !(1..=count).contains(&number) => {
                 format!("there is no shard {number}/{count}: shards are numbered from 1 to their count")
             }
-            (Some(_), _) if self.chooses_files() => "give --shard, or --only and --row-groups, not both".into(),
-            (_, NdvPlan::Adaptive(_)) => "--ndv adaptive needs a pilot scan of the whole table; use --ndv progressive".into(),
+            (Some(_), _) if self.chooses_files() => "give option `shard`, or option `only` and option `row_groups`, not both".into(),
+            (_, NdvPlan::Adaptive(_)) => "option `ndv` = adaptive needs a pilot scan of the whole table; use option `ndv` = progressive".into(),
             (None, NdvPlan::Progressive(_)) if !self.chooses_files() => {
-                "--ndv progressive needs the size of the whole table; give it as SOURCE, and choose rows with --shard or --only".into()
+                "option `ndv` = progressive needs the size of the whole table; give it as the source, and choose rows with option `shard` or option `only`".into()
             }
-            _ if self.options.used_columns == Some(true) => "a part is made without a store, so name its --columns".into(),
+            _ if self.options.used_columns == Some(true) => "a part is made without a store, so name its columns with option `columns`".into(),
             _ if self.source.inputs().iter().any(holds_part) => {
                 format!("{} would be read as a file of the table; write it outside the source", path.display())
             }
@@ -133,7 +132,7 @@ impl Collection {
     fn attempt(&self, opened: &Arc<dyn Table>, path: &Path) -> Result<PartReport, Error> {
         let files =
             opened.files()?.ok_or_else(|| Error::Usage("only files can be collected into parts".into()))?;
-        let mut plan = Plan::new(opened.schema().clone(), &self.options, None)?;
+        let mut plan = Plan::new(opened.schema().clone(), &self.options)?;
         if !plan.is_version2() || !plan.key_scans().is_empty() {
             return Err(Error::Usage(
                 "statistics version 1 and multi-valued indexes need all keys in order, so parts cannot hold them".into(),
@@ -142,7 +141,9 @@ impl Collection {
         let fit = Fit::new(&**opened, &plan, &self.execution, None)?;
         let table = fit.sorting(|| Ok(sources::prepare(Arc::clone(opened), plan.schema().clone(), None)?))?;
         if table.schema() != plan.schema() {
-            return Err(Error::Conflict("the rows do not fit the inferred types; give --schema".into()));
+            return Err(Error::Conflict(
+                "the rows do not fit the inferred types; give option `schema`".into(),
+            ));
         }
         let origin = self.origin(&*table, &files);
         let share = self.share(&origin, &files)?;
@@ -161,19 +162,22 @@ impl Collection {
         }
 
         let table = sources::restrict(table, chosen);
-        let deployment = Deployment::start(&table, table.partitions(), &fit.execution, &plan)?;
-        plan.choose_ndv_rates(&deployment.root, origin.rows(), &[])?;
+        let deployment =
+            Deployment::start(&table, table.partitions(), &fit.execution, plan.settings.collect.seed, &[])?;
+        let mut job = plan.job().with_passes(fit.passes.clone());
+        job.choose_ndv_rates(&deployment.root, origin.rows(), &[])?;
         let manifest = Manifest {
             table: Some(plan.table().into()),
             schema: plan.schema().clone().with_name(STAND_IN).to_string(),
             options: self.options.clone(),
-            ndv_rates: plan.settings.collect.ndv_rates.clone(),
+            ndv_rates: job.collect_options().ndv_rates.clone(),
             sources: vec![origin],
             share,
         };
-        let scan = Scan { deployment, passes: fit.passes.clone() };
         let cancel = self.execution.root_options()?.cancel;
-        let written = write_part(path, &manifest, &cancel, |push| scan.collect(&plan, push))?;
+        let written = write_part(path, &manifest, &cancel, |push| {
+            job.collect(&deployment.root, &deployment.targets, |_, summary| push(summary))
+        })?;
         let mut remarks = Report { notes: table.notes(), ..Report::default() };
         fit.explain(&mut remarks);
         Ok(PartReport { notes: remarks.notes, warnings: table.warnings(), ..written })
@@ -214,7 +218,7 @@ impl Collection {
         for index in self.chosen_files(files)? {
             let routed = || {
                 Error::Usage(
-                    "the schema routes the rows of each file to partitions, so only --shard can choose rows"
+                    "the schema routes the rows of each file to partitions, so only option `shard` can choose rows"
                         .into(),
                 )
             };
@@ -224,7 +228,9 @@ impl Collection {
             return Ok(Some(Share::new(chosen.into_iter().map(|(_, rows)| rows).collect())));
         }
         let [(file, rows)] = &chosen[..] else {
-            return Err(Error::Usage("--row-groups needs one file; name it with --only".into()));
+            return Err(Error::Usage(
+                "option `row_groups` needs one file; name it with option `only`".into(),
+            ));
         };
         let start_of = |group: usize| rows.start + file.row_groups[..group].iter().sum::<u64>();
         let range = |&(first, last): &(usize, usize)| match file.row_groups.len() {

@@ -175,8 +175,7 @@ impl Manifest {
 
     /// Why this part cannot be merged with `other`, whatever rows they hold.
     pub(super) fn mismatch(&self, other: &Self) -> Option<String> {
-        const ONE_SOURCE: &str =
-            "give every collect the whole SOURCE, and choose its rows with --shard, --only or --row-groups";
+        const ONE_SOURCE: &str = "give every collect the whole source, and choose its rows with option `shard`, option `only` or option `row_groups`";
         let (own, theirs) = (&self.sources[0], &other.sources[0]);
         if self.share.is_some() != other.share.is_some() {
             return Some(format!("only one of them was told where its rows lie in the table; {ONE_SOURCE}"));
@@ -196,7 +195,7 @@ impl Manifest {
         }
         if self.schema != other.schema {
             return Some(format!(
-                "their schemas differ{}; give every collect the same --schema",
+                "their schemas differ{}; give every collect the same option `schema`",
                 self.odd_column(other).unwrap_or_default()
             ));
         }

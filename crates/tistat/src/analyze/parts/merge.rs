@@ -4,18 +4,20 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use datum::{SqlType, Value};
-use root_collector::{Builders, Combiner};
+use datum::{SqlType, TableSchema, Value};
+use root_collector::{Assembly, Builders, Combiner, Job};
 use sketches::{ByteList, RowSample, Summary};
-use stats_store::{PartFile, PartitionRecord, Store};
+use stats_store::{PartFile, Store};
 
 use super::manifest::{Manifest, STAND_IN, Section};
 use super::share::Share;
 use super::{PartReport, write_part};
+use crate::analyze::archive::{Staged, StoreArchive};
+use crate::analyze::commit::{Run, commit};
 use crate::analyze::plan::Plan;
-use crate::analyze::resume::Journal;
-use crate::analyze::save;
-use crate::analyze::supply::{Supply, Take};
+use crate::analyze::update::{Request, Update};
+use crate::analyze::{read_earlier, with_what_is_still_stale};
+use crate::provenance::Listing;
 use crate::{Cancel, Error, Execution, Report};
 
 /// One merge of the parts that [`Collection`](crate::Collection)s and other merges have written.
@@ -56,9 +58,10 @@ impl Merge {
     /// Writes one part that stands for them all to `path`, whole or not at all. Shards may be missing.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<PartReport, Error> {
         let inputs = Inputs::open(self)?;
-        let plan = inputs.plan(STAND_IN, None)?;
+        let plan = Plan::new(inputs.manifest.schema(STAND_IN)?, &inputs.manifest.options)?;
+        let job = inputs.job(&plan);
         write_part(path.as_ref(), &inputs.manifest, &inputs.cancel, |push| {
-            inputs.sections.iter().try_for_each(|section| push(inputs.summary(&plan, section)?))
+            inputs.sections.iter().try_for_each(|section| push(inputs.summary(&plan, &job, section)?))
         })
     }
 
@@ -69,37 +72,32 @@ impl Merge {
         if let Some(missing) = inputs.manifest.missing() {
             return Err(Error::Conflict(format!("the parts do not cover the table: they lack {missing}")));
         }
-        let unnamed = || Error::Usage("the parts have different names for the table; give --table".into());
+        let unnamed =
+            || Error::Usage("the parts have different names for the table; give option `table`".into());
         let name = inputs.manifest.table.as_deref().ok_or_else(unnamed)?;
-        let mut transaction = store.write()?;
-        let stored = transaction.table(name)?.map(|record| record.schema);
-        let plan = inputs.plan(name, stored.as_ref())?;
+        let store = &self.execution.interrupting(store);
+        let _lock = store.lock_table(name)?;
+        let (schema, options) = (inputs.manifest.schema(name)?, &inputs.manifest.options);
+        let earlier = read_earlier(store, name, options.chooses_columns())?;
+
         let mut report = Report { table: name.into(), ..Report::default() };
+        let listing = inputs.listing(&schema);
+        let request = Request {
+            schema: &schema,
+            options,
+            listing: &listing,
+            partitions: None,
+            vanished: &[],
+            source: None,
+            has_schema: true,
+            is_refresh: false,
+        };
+        let update = Update::new(&request, earlier.as_ref(), &store.read()?, &mut report)?;
         report.seconds.open = started.elapsed().as_secs_f64();
-        report.warnings.extend(crate::histogram::losses(&transaction, stored.as_ref(), plan.schema())?);
-        let record = save::record(&plan, &inputs.manifest.options);
-        transaction.put_table(&record)?;
-        let listed: Vec<_> = inputs
-            .sections
-            .iter()
-            .filter_map(|section| section.name.as_ref().map(PartitionRecord::new))
-            .collect();
-        if listed.is_empty() {
-            save::whole(&plan, &inputs, &mut transaction, &mut report)?;
-        } else {
-            let names: Vec<String> = inputs.sections.iter().filter_map(Section::folded_name).collect();
-            save::partitions(
-                &plan,
-                &inputs,
-                &names,
-                &listed,
-                &mut Journal::default(),
-                &mut transaction,
-                &mut report,
-            )?;
-        }
+        let staged = inputs.build(&update, store, &mut report)?;
         inputs.cancel.check()?;
-        save::commit(transaction, record, report, started)
+        let report = commit(store, &update, staged, Run::Analyze, started, report)?;
+        if options.chooses_columns() { with_what_is_still_stale(store, report) } else { Ok(report) }
     }
 }
 
@@ -160,16 +158,45 @@ impl Inputs {
         Ok(Self { parts, manifest, sections, holders, builders, cancel: root.cancel })
     }
 
-    fn plan(&self, name: &str, stored: Option<&datum::TableSchema>) -> Result<Plan, Error> {
-        let mut plan = Plan::new(self.manifest.schema(name)?, &self.manifest.options, stored)?;
-        plan.set_ndv_rates(self.manifest.ndv_rates.clone());
-        Ok(plan)
+    fn job(&self, plan: &Plan) -> Job {
+        let mut job = plan.job();
+        job.set_ndv_rates(self.manifest.ndv_rates.clone());
+        job
+    }
+
+    /// The partitions that the parts hold. The files that each came from stand in for its fingerprint.
+    fn listing(&self, schema: &TableSchema) -> Listing {
+        let fingerprint = |section: &Section| {
+            (
+                section.name.clone(),
+                format!("{:016x}", sketches::hash64(format!("{:?}", section.sources).as_bytes())),
+            )
+        };
+        Listing::of_files(schema, &self.sections.iter().map(fingerprint).collect())
+    }
+
+    /// Builds the statistics of each partition, and then those of the table.
+    fn build(&self, update: &Update<'_>, store: &Store, report: &mut Report) -> Result<Staged, Error> {
+        let (plan, names) = (&update.plan, update.partition_names());
+        let (job, mut archive) = (self.job(plan), StoreArchive::new(store, update)?);
+        let mut assembly = Assembly::start(&job, &mut archive, &names, [])?;
+        for sections in self.sections.chunks(self.builders.threads()) {
+            let summaries = self.builders.map(sections, |section| self.summary(plan, &job, section))?;
+            for (section, summary) in sections.iter().zip(summaries) {
+                let mut summary = summary?;
+                let stats = self.builders.build(&mut summary, &plan.layout, &plan.settings.build)?;
+                let (name, masks) = (section.name.as_deref(), Assembly::masks(&summary));
+                archive.account(report, |archive| assembly.add(archive, name, summary, stats, &masks))?;
+            }
+        }
+        report.seconds.build += self.builders.busy_time().as_secs_f64();
+        archive.finish(assembly, &self.builders, report)
     }
 
     /// The summary of all that the parts hold of one partition. One part's is in memory at a time.
-    fn summary(&self, plan: &Plan, merged: &Section) -> Result<Summary, Error> {
+    fn summary(&self, plan: &Plan, job: &Job, merged: &Section) -> Result<Summary, Error> {
         let starts: HashMap<u64, u64> = starts(merged).collect();
-        let mut combiner = Combiner::new(&plan.layout, &plan.settings.collect);
+        let mut combiner = Combiner::new(&plan.layout, job.collect_options());
         for (number, index, section) in self.holders.get(&merged.folded_name()).into_iter().flatten() {
             self.cancel.check()?;
             let part = &self.parts[*number];
@@ -185,29 +212,6 @@ impl Inputs {
             combiner.add(&summary).map_err(|error| part.damaged(error))?;
         }
         Ok(combiner.finish())
-    }
-}
-
-impl Supply for Inputs {
-    fn each(&self, plan: &Plan, indexes: &[usize], take: &mut Take<'_>) -> Result<(), Error> {
-        for indexes in indexes.chunks(self.builders.threads()) {
-            let read = |&index: &usize| self.summary(plan, &self.sections[index]);
-            for (&index, summary) in indexes.iter().zip(self.builders.map(indexes, read)?) {
-                let mut summary = summary?;
-                let stats = self.builders.build(&mut summary, &plan.layout, &plan.settings.build)?;
-                take(index, summary, stats)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn builders(&self) -> &Builders {
-        &self.builders
-    }
-
-    fn account(&self, report: &mut Report) {
-        report.scanned_partitions = 0;
-        report.seconds.build += self.builders.busy_time().as_secs_f64();
     }
 }
 

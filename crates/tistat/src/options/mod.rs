@@ -1,5 +1,7 @@
 //! What statistics to make.
 
+mod selection;
+
 use root_collector::{CollectOptions, NdvPlan, Sampling};
 use serde::{Deserialize, Serialize};
 use sketches::ndv::Schedule;
@@ -76,12 +78,14 @@ pub struct Options {
     pub(crate) used_columns: Option<bool>,
     pub(crate) indexes: Option<Vec<String>>,
     pub(crate) index_only: Option<bool>,
+    /// Indexes of the schema that earlier analyzes chose, and that the other options may not.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) named_indexes: Vec<String>,
 }
 
 /// [`Options`], checked and with every default filled in.
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
-    pub(crate) profile: Profile,
     pub(crate) collect: CollectOptions,
     pub(crate) build: BuildOptions,
     pub(crate) global: GlobalMethod,
@@ -184,20 +188,20 @@ impl Options {
         match self.stats_version {
             None | Some(2) => self.common_settings(),
             Some(1) => self.version1_settings(),
-            Some(other) => Err(Error::Usage(format!("--stats-version must be 1 or 2, not {other}"))),
+            Some(other) => Err(Error::Usage(format!("option `stats_version` must be 1 or 2, not {other}"))),
         }
     }
 
     fn version1_settings(&self) -> Result<Settings, Error> {
         let needing_version2 = [
-            (self.sample_rate.is_some(), "--sample-rate"),
-            (self.global == Some(GlobalMethod::Sample), "--global sample"),
+            (self.sample_rate.is_some(), "option `sample_rate`"),
+            (self.global == Some(GlobalMethod::Sample), "option `global` = sample"),
             (self.ndv_plan()? != NdvPlan::Full, "sampled NDV"),
             (self.keep_sample == Some(true), "a kept sample"),
         ];
         if let Some((_, what)) = needing_version2.iter().find(|(is_set, _)| *is_set) {
             return Err(Error::Usage(format!(
-                "{what} needs --stats-version 2: version 1 samples no whole rows"
+                "{what} needs option `stats_version` = 2: version 1 samples no whole rows"
             )));
         }
         let preset = Self::default()
@@ -218,33 +222,26 @@ impl Options {
         let mut collect = CollectOptions::default();
         collect.sampling = match (self.samples, self.sample_rate) {
             (Some(_), Some(_)) => {
-                return Err(Error::Usage("give --samples or --sample-rate, not both".into()));
+                return Err(Error::Usage("give option `samples` or option `sample_rate`, not both".into()));
             }
-            (Some(size), None) => Sampling::Reservoir(within("--samples", size, 1, MAX_SAMPLES)?),
-            (None, Some(rate)) => Sampling::Rate(share("--sample-rate", rate)?),
+            (Some(size), None) => Sampling::Reservoir(within("samples", size, 1, MAX_SAMPLES)?),
+            (None, Some(rate)) => Sampling::Rate(share("sample_rate", rate)?),
             (None, None) if is_tidb => Sampling::AutoRate,
             (None, None) => collect.sampling,
         };
         let sketch_size =
             self.sketch_size.unwrap_or(if is_tidb { TIDB_SKETCH_SIZE } else { collect.sketch_size });
-        collect.sketch_size = within("--sketch-size", sketch_size, 1, MAX_SKETCH_SIZE)?;
+        collect.sketch_size = within("sketch_size", sketch_size, 1, MAX_SKETCH_SIZE)?;
         collect.compact = !is_tidb;
         collect.seed = self.seed.unwrap_or(0);
 
         let mut build = BuildOptions::default();
-        build.buckets = within("--buckets", self.buckets.unwrap_or(build.buckets), 1, MAX_ENTRIES)?;
-        build.top_n = within("--topn", self.top_n.unwrap_or(build.top_n), 0, MAX_ENTRIES)?;
+        build.buckets = within("buckets", self.buckets.unwrap_or(build.buckets), 1, MAX_ENTRIES)?;
+        build.top_n = within("top_n", self.top_n.unwrap_or(build.top_n), 0, MAX_ENTRIES)?;
         build.formulas = if is_tidb { Formulas::Tidb } else { Formulas::Counted };
 
         let global = self.global.unwrap_or(if is_tidb { GlobalMethod::Merge } else { GlobalMethod::Sample });
-        Ok(Settings {
-            profile,
-            collect,
-            build,
-            global,
-            ndv,
-            keep_sample: self.keep_sample.unwrap_or(!is_tidb),
-        })
+        Ok(Settings { collect, build, global, ndv, keep_sample: self.keep_sample.unwrap_or(!is_tidb) })
     }
 
     fn is_scheduled(&self) -> bool {
@@ -253,19 +250,21 @@ impl Options {
 
     fn ndv_plan(&self) -> Result<NdvPlan, Error> {
         let mut schedule = match &self.ndv_schedule {
-            Some(text) => text.parse().map_err(|error| Error::Usage(format!("--ndv-schedule: {error}")))?,
+            Some(text) => {
+                text.parse().map_err(|error| Error::Usage(format!("option `ndv_schedule`: {error}")))?
+            }
             None => Schedule::default(),
         };
         if let Some(rows) = self.ndv_threshold {
             schedule = schedule.with_threshold(rows);
         }
         if let Some(rate) = self.ndv_min_rate {
-            schedule = schedule.with_min_rate(share("--ndv-min-rate", rate)?);
+            schedule = schedule.with_min_rate(share("ndv_min_rate", rate)?);
         }
         let is_scheduled = self.is_scheduled();
         match self.ndv {
             Some(NdvMode::Full) if is_scheduled => Err(Error::Usage(
-                "--ndv full counts every row, so it takes no schedule, threshold or rate".into(),
+                "option `ndv` = full counts every row, so it takes no schedule, threshold or rate".into(),
             )),
             Some(NdvMode::Adaptive) => Ok(NdvPlan::Adaptive(schedule)),
             Some(NdvMode::Progressive) => Ok(NdvPlan::Progressive(schedule)),
@@ -282,18 +281,18 @@ fn as_fields(options: &Options) -> serde_json::Map<String, serde_json::Value> {
     }
 }
 
-pub(crate) fn within(flag: &str, value: usize, least: usize, most: usize) -> Result<usize, Error> {
+pub(crate) fn within(option: &str, value: usize, least: usize, most: usize) -> Result<usize, Error> {
     if (least..=most).contains(&value) {
         return Ok(value);
     }
-    Err(Error::Usage(format!("{flag} must be from {least} to {most}, not {value}")))
+    Err(Error::Usage(format!("option `{option}` must be from {least} to {most}, not {value}")))
 }
 
-fn share(flag: &str, rate: f64) -> Result<f64, Error> {
+fn share(option: &str, rate: f64) -> Result<f64, Error> {
     if rate > 0.0 && rate <= 1.0 {
         return Ok(rate);
     }
-    Err(Error::Usage(format!("{flag} must be above 0 and at most 1, not {rate}")))
+    Err(Error::Usage(format!("option `{option}` must be above 0 and at most 1, not {rate}")))
 }
 
 #[cfg(test)]
@@ -308,11 +307,16 @@ mod tests {
     }
 
     #[test]
-    fn impossible_options_name_their_flag() {
+    fn impossible_options_are_named() {
         let message = |options: Options| options.settings().unwrap_err().to_string();
-        assert_eq!(message(Options::default().buckets(0)), "--buckets must be from 1 to 100000, not 0");
-        assert!(message(Options::default().sample_rate(f64::NAN)).starts_with("--sample-rate"));
+        assert_eq!(
+            message(Options::default().buckets(0)),
+            "option `buckets` must be from 1 to 100000, not 0"
+        );
+        assert!(message(Options::default().sample_rate(f64::NAN)).starts_with("option `sample_rate`"));
         assert!(message(Options::default().samples(1).sample_rate(0.1)).contains("not both"));
-        assert!(message(Options::default().ndv(NdvMode::Full).ndv_threshold(9)).contains("--ndv full"));
+        assert!(
+            message(Options::default().ndv(NdvMode::Full).ndv_threshold(9)).contains("option `ndv` = full")
+        );
     }
 }

@@ -1,0 +1,162 @@
+//! The first step of an analyze: open its input, read as the stored partitions were, and list its partitions.
+
+use datum::TableSchema;
+use stats_builder::Item;
+
+use super::{Analysis, Input};
+use crate::provenance::{Listing, Stored, first_difference};
+use crate::source::{Fingerprints, Rows};
+use crate::{Error, Source, lookup};
+
+/// An opened input.
+#[derive(Clone)]
+pub(super) struct Opened {
+    pub(super) rows: Rows,
+    /// The partitions that it has, scanned or not.
+    pub(super) listing: Listing,
+    /// The partitions to scan, unless that is all.
+    pub(super) partitions: Option<Vec<String>>,
+    /// The source as the store is to remember it.
+    pub(super) source: Option<Source>,
+    /// Whether the schema was given, now or to an earlier analyze.
+    pub(super) has_schema: bool,
+    /// Whether a whole analyze would infer other columns or types than the stored ones, which are used.
+    pub(super) has_other_columns: bool,
+    pub(super) notes: Vec<String>,
+}
+
+impl Analysis {
+    pub(super) fn open(&self, earlier: Option<&Stored>) -> Result<Opened, Error> {
+        let opened = self.open_partitions(earlier, self.partitions.clone())?;
+        let Some((earlier, wanted)) = earlier.zip(self.partitions.as_ref()) else { return Ok(opened) };
+        let more = opened.listing.must_also_scan(&earlier.provenance, wanted);
+        if more.is_empty() {
+            return Ok(opened);
+        }
+        let (table, names) = (earlier.record.schema.name(), lookup::list(&more));
+        let is_known =
+            |source: &Source| source.is_server() || earlier.provenance.source_like(source).is_some();
+        if !opened.source.as_ref().is_none_or(is_known) {
+            // Other files than those of the last analyze may hold only the partitions that were named.
+            return Err(Error::Conflict(format!(
+                "the partitioning of `{table}` has changed, and with it the rows of {names}; analyze those too"
+            )));
+        }
+        let mut opened = self.open_partitions(Some(earlier), Some([wanted.as_slice(), &more].concat()))?;
+        opened.notes.push(format!("also scanned {names}, since the partitioning of `{table}` has changed"));
+        Ok(opened)
+    }
+
+    fn open_partitions(
+        &self,
+        earlier: Option<&Stored>,
+        partitions: Option<Vec<String>>,
+    ) -> Result<Opened, Error> {
+        let given: Fingerprints = self.fingerprint.iter().map(|print| (None, print.clone())).collect();
+        let source = match &self.input {
+            Input::Source(source) => self.read_as_before(source, earlier),
+            Input::Rows(rows) => {
+                let (rows, listing) = (rows.clone(), Listing::of_rows(rows, &given, false));
+                let (source, notes) = (None, Vec::new());
+                return Ok(Opened {
+                    rows,
+                    listing,
+                    partitions,
+                    source,
+                    has_schema: true,
+                    has_other_columns: false,
+                    notes,
+                });
+            }
+        };
+        let threads = self.execution.root_options()?.threads;
+        let stored = earlier.filter(|earlier| !earlier.provenance.items.is_empty());
+        let partial = stored.zip(partitions.as_deref()).filter(|_| source.given_schema().is_none());
+        // Files are looked at before they are read, so that a change in between shows later.
+        let fingerprints = source.fingerprints(partial.map(|(stored, _)| &stored.record.schema))?;
+        let lasting = source.lasting(&fingerprints);
+        let (rows, has_other_columns) = match partial {
+            Some((stored, names)) => open_beside(&source, &lasting, stored, names, threads)?,
+            None => (source.connect(None, partitions.as_deref(), threads)?, false),
+        };
+        let listing = Listing::of_rows(
+            &rows,
+            if fingerprints.is_empty() { &given } else { &fingerprints },
+            source.is_server(),
+        );
+        let has_schema = source.given_schema().is_some();
+        Ok(Opened {
+            rows,
+            listing,
+            partitions,
+            source: Some(lasting),
+            has_schema,
+            has_other_columns,
+            notes: Vec::new(),
+        })
+    }
+
+    /// `source` with the schema and the reading options that it does not give taken from the last analyze,
+    /// if this one adds to that.
+    fn read_as_before(&self, source: &Source, earlier: Option<&Stored>) -> Source {
+        let Some(earlier) = earlier.filter(|earlier| !earlier.provenance.items.is_empty()) else {
+            return source.clone();
+        };
+        let provenance = &earlier.provenance;
+        let same = provenance.source_like(source);
+        if self.partitions.is_none() && !(same.is_some() && self.options.chooses_columns()) {
+            return source.clone();
+        }
+        let mut source = source.clone();
+        if let Some(before) = same.or(provenance.sources.len().checked_sub(1)) {
+            source = source.or_read_like(&provenance.sources[before]);
+        }
+        // A server knows its tables better than a schema that came with an import or from files.
+        if provenance.has_schema && source.given_schema().is_none() && (same.is_some() || !source.is_server())
+        {
+            source = source.schema(earlier.record.schema.clone());
+        }
+        source
+    }
+}
+
+/// Opens the partitions `names` of a source that has no given schema, to stand beside those of `stored`.
+/// Also tells whether the source as a whole has other columns than those.
+fn open_beside(
+    source: &Source,
+    lasting: &Source,
+    stored: &Stored,
+    names: &[String],
+    threads: usize,
+) -> Result<(Rows, bool), Error> {
+    if source.is_server() {
+        return Ok((source.connect(None, Some(names), threads)?, false));
+    }
+    let schema = &stored.record.schema;
+    let is_known = stored.provenance.source_like(lasting).is_some();
+    // A pipe can be opened only once, and no name stands for all partitions.
+    if !lasting.inputs().is_empty()
+        && !names.is_empty()
+        && let Ok(table) = source.open_with(None, Some(names), threads)
+        && (table.schema().partitioning().is_some() || (is_known && has_same_columns(stored, table.schema())))
+    {
+        return Ok((Rows::Local(table), false));
+    }
+    // Types inferred from a few partitions are often narrower than the table's, so only all can tell.
+    let whole = is_known.then(|| source.open_to_sample(None, None, threads, true).ok()).flatten();
+    let has_other_columns = whole.is_some_and(|table| !has_same_columns(stored, table.schema()));
+    let table = match names {
+        [] => source.open_to_sample(Some(schema), None, threads, true)?,
+        _ => source.open_with(Some(schema), Some(names), threads)?,
+    };
+    Ok((Rows::Local(table), has_other_columns))
+}
+
+fn has_same_columns(stored: &Stored, found: &TableSchema) -> bool {
+    let known = &stored.record.schema;
+    stored.options.with_indexes(found.clone()).is_ok_and(|(found, _)| {
+        Item::all(&found).eq(Item::all(known))
+            && found.partitioning().is_some() == known.partitioning().is_some()
+            && first_difference(known, &found, Item::all(known)).is_none()
+    })
+}

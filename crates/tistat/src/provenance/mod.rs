@@ -1,0 +1,130 @@
+//! What each stored statistic was made from, and so what is reusable, stale or gone.
+//!
+//! A statistic is that of one column or index in one partition. Its [`Origin`] tells the partition's
+//! side: the source, how that was read, the partition's definition and the fingerprint of its files.
+//! Its [`ItemOrigin`] tells the column's side: the definition, and whether later scans left it behind.
+
+mod definition;
+mod listing;
+mod staleness;
+mod stored;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use self::definition::{first_difference, item_definition, layout_items};
+pub(crate) use self::listing::Listing;
+pub use self::staleness::{Staleness, staleness};
+pub(crate) use self::staleness::{Survey, describe_finding};
+pub(crate) use self::stored::{Stored, forget};
+use crate::Source;
+
+/// The record of one table.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Provenance {
+    /// The sources with their reading options, the latest last. One that cannot be read twice has no inputs.
+    pub(crate) sources: Vec<Source>,
+    /// Whether the schema was given, rather than taken from the source.
+    pub(crate) has_schema: bool,
+    /// One for each partition that has statistics. An unpartitioned table has one, without a name.
+    pub(crate) partitions: Vec<Origin>,
+    /// One for each column and index that has statistics.
+    pub(crate) items: Vec<ItemOrigin>,
+    /// Whether the global statistics were rebuilt from too small a sample, or from thinned sketches.
+    pub(crate) is_incomplete: bool,
+    /// Whether the source was found to have other columns or types than the stored schema.
+    pub(crate) has_other_columns: bool,
+}
+
+/// The rows behind the statistics of one partition.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Origin {
+    pub(crate) name: Option<String>,
+    /// An offset in [`Provenance::sources`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) source: Option<usize>,
+    /// A hash of the rule that decides which rows belong to the partition, if there is such a rule.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) definition: Option<String>,
+    /// A text that changes when the rows do, if the source can tell.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) fingerprint: Option<String>,
+}
+
+/// How the statistics of one column or index stand to those of the latest scan.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ItemOrigin {
+    /// See [`item_definition`].
+    pub(crate) definition: String,
+    /// Whether the kept sample and sketches have it, so that single partitions can renew it.
+    pub(crate) is_pooled: bool,
+    /// The rows known to have changed before scans that left it out.
+    pub(crate) missed_rows: u64,
+    /// Whether a scan that left it out has read other files, partitions or reading options.
+    pub(crate) is_left_behind: bool,
+}
+
+impl Origin {
+    /// The name in the form in which names are compared.
+    pub(crate) fn key(&self) -> Option<String> {
+        self.name.as_deref().map(str::to_lowercase)
+    }
+}
+
+impl Provenance {
+    /// The only source of all partitions, with its latest reading options, if it can be read again.
+    pub(crate) fn sole_source(&self) -> Option<&Source> {
+        let latest = self.sources.last().filter(|source| !source.inputs().is_empty())?;
+        let is_sole = self.partitions.iter().all(|origin| origin.source.is_some())
+            && self.sources.iter().all(|source| source.has_inputs_of(latest));
+        is_sole.then_some(latest)
+    }
+
+    /// The latest source with the inputs of `source`.
+    pub(crate) fn source_like(&self, source: &Source) -> Option<usize> {
+        self.sources.iter().rposition(|known| !known.inputs().is_empty() && known.has_inputs_of(source))
+    }
+
+    /// Replaces all partitions with the `staying` ones of this record and the `scanned` ones of `source`.
+    pub(crate) fn set_partitions(
+        &mut self,
+        staying: Vec<Origin>,
+        scanned: Vec<Origin>,
+        source: Option<Source>,
+    ) {
+        let earlier = std::mem::take(&mut self.sources);
+        let is_used = |at: usize| staying.iter().any(|origin| origin.source == Some(at));
+        let is_latest = |known: &Source| source.as_ref().is_some_and(|source| source.is_read_like(known));
+        let kept: Vec<usize> =
+            (0..earlier.len()).filter(|&at| is_used(at) && !is_latest(&earlier[at])).collect();
+        // A source that was not kept is the latest one, which comes after all the others.
+        let new_offset = |at: usize| kept.binary_search(&at).unwrap_or(kept.len());
+        let staying =
+            staying.iter().map(|origin| Origin { source: origin.source.map(new_offset), ..origin.clone() });
+        let scanned = scanned
+            .into_iter()
+            .map(|origin| Origin { source: source.as_ref().map(|_| kept.len()), ..origin });
+        self.partitions = staying.chain(scanned).collect();
+        self.partitions.sort_by_cached_key(Origin::key);
+        self.sources = kept.iter().map(|&at| earlier[at].clone()).chain(source.clone()).collect();
+    }
+
+    /// Whether nothing shows that `other` was made from other rows.
+    pub(crate) fn has_rows_of(&self, other: &Self) -> bool {
+        let is_same = |(own, theirs): (&Origin, &Origin)| {
+            let is_read_alike = match (own.source, theirs.source) {
+                (Some(own), Some(theirs)) => self.sources[own].is_read_like(&other.sources[theirs]),
+                (own, theirs) => own == theirs,
+            };
+            (own.key(), &own.definition, &own.fingerprint)
+                == (theirs.key(), &theirs.definition, &theirs.fingerprint)
+                && is_read_alike
+        };
+        self.partitions.len() == other.partitions.len()
+            && self.partitions.iter().zip(&other.partitions).all(is_same)
+    }
+
+    /// Whether the fingerprints would show any change of the rows.
+    pub(crate) fn is_fingerprinted(&self) -> bool {
+        self.partitions.iter().all(|origin| origin.fingerprint.is_some())
+    }
+}
