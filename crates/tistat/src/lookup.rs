@@ -25,11 +25,15 @@ pub(crate) fn partition<'a>(
     found.ok_or_else(|| not_found(&format!("table `{table}`"), "partition", name, names))
 }
 
+/// The offset of a column that can have statistics.
 pub(crate) fn column(schema: &TableSchema, name: &str) -> Result<usize, Error> {
     let names = schema.columns().iter().filter(|column| !column.is_hidden()).map(datum::Column::name);
-    schema
-        .column_offset(name)
-        .ok_or_else(|| not_found(&format!("table `{}`", schema.name()), "column", name, names))
+    let owner = || format!("table `{}`", schema.name());
+    let offset = schema.column_offset(name).ok_or_else(|| not_found(&owner(), "column", name, names))?;
+    match schema.columns()[offset].why_left_out() {
+        Some(reason) => Err(Error::NotFound(format!("column `{name}` of {} is left out: {reason}", owner()))),
+        None => Ok(offset),
+    }
 }
 
 pub(crate) fn not_found<'a>(

@@ -224,7 +224,8 @@ impl Request<'_> {
         let is_used = |name: &&str| {
             usage.kinds(name).next().is_some() || before.iter().any(|known| datum::same_name(known, name))
         };
-        let used: Vec<&str> = self.schema.columns().iter().map(datum::Column::name).filter(is_used).collect();
+        let usable = self.schema.columns().iter().filter(|column| column.why_left_out().is_none());
+        let used: Vec<&str> = usable.map(datum::Column::name).filter(is_used).collect();
         if used.is_empty() {
             return Err(Error::NotFound(format!(
                 "no recorded query uses a column of `{table}`; run `tistat record queries` first"

@@ -2,6 +2,7 @@
 
 use stats_store::Snapshot;
 
+use crate::provenance::Stored;
 use crate::{Error, lookup};
 
 /// Writes a table's statistics as the JSON that TiDB's `LOAD STATS` reads.
@@ -23,6 +24,32 @@ pub fn export_with_warnings(
     database: Option<&str>,
     out: &mut dyn std::io::Write,
 ) -> Result<Vec<String>, Error> {
-    let record = lookup::table(store, table)?;
-    Ok(stats_store::tidb_json::export_with_warnings(store, record.schema.name(), database, out)?)
+    let stored = Stored::of(store, lookup::table(store, table)?)?;
+    let mut warnings = doubts(&stored);
+    warnings.extend(stats_store::tidb_json::export_with_warnings(
+        store,
+        stored.record.schema.name(),
+        database,
+        out,
+    )?);
+    Ok(warnings)
+}
+
+/// What the table's source leaves in doubt about the table in TiDB.
+fn doubts(Stored { record, provenance, .. }: &Stored) -> Vec<String> {
+    let (table, mut doubts) = (record.schema.name(), Vec::new());
+    // A server or a Dumpling export that declares the types also names the database.
+    if !provenance.has_schema && record.schema.database().is_none() {
+        doubts.push(format!(
+            "the types of `{table}` were inferred, and TiDB never matches TopN values of another type or \
+             collation; analyze with option `schema` and the output of SHOW CREATE TABLE"
+        ));
+    }
+    // Dumpling writes the same files for an empty table as under `--no-data`.
+    if record.rows == 0 && provenance.sources.iter().any(|source| !source.is_server()) {
+        doubts.push(format!(
+            "the source of `{table}` held no data, so loading this export empties the table's statistics"
+        ));
+    }
+    doubts
 }

@@ -162,7 +162,7 @@ fn define_tables(store: &mut Transaction, workload: &Workload, sql: &str) -> Res
         let is_read =
             |read: &String| *read == folded || read.split_once('.').is_some_and(|(_, table)| table == folded);
         if read.iter().any(is_read) && store.table(&name)?.is_none() {
-            store.put_table(&TableRecord::new(sql_front::parse_table(sql, &name)?))?;
+            store.put_table(&TableRecord::new(sql_front::parse_table_leniently(sql, &name)?))?;
         }
     }
     Ok(())

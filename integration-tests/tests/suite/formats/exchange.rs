@@ -86,6 +86,32 @@ fn the_sketches_of_partitions_merge_to_the_tables_ndv_and_survive_an_import() {
 }
 
 #[test]
+fn inferred_types_and_missing_data_are_warned_of() {
+    let directory = Workdir::new();
+    directory.write("guessed.csv", "zip\n10001\n");
+    directory.ok(&["analyze", "guessed.csv"]);
+    directory.write("dump/metadata", "Started dump at: 2024-06-01 00:00:00\n");
+    for table in ["bare", "full"] {
+        directory.write(&format!("dump/d.{table}-schema.sql"), format!("CREATE TABLE {table} (a int)"));
+    }
+    directory.write("dump/d.full.000000000.sql", "INSERT INTO `full` VALUES (1);");
+    directory.ok(&["analyze", "dump"]);
+
+    assert!(remarks(&directory, "export guessed").contains("--schema"));
+    assert!(remarks(&directory, "export bare").contains("no data"));
+    assert_eq!(remarks(&directory, "export full"), "");
+    let all = remarks(&directory, "export --all -o out");
+    assert!(all.contains("`guessed`") && all.contains("`bare`") && !all.contains("`full`"), "{all}");
+
+    directory.ok(&words("collect guessed.csv -o guessed.part"));
+    directory.ok(&words("merge guessed.part"));
+    assert!(remarks(&directory, "export guessed").contains("--schema"));
+    directory.write("guessed.sql", "CREATE TABLE guessed (zip char(5))");
+    directory.ok(&words("analyze guessed.csv --schema guessed.sql"));
+    assert_eq!(remarks(&directory, "export guessed"), "");
+}
+
+#[test]
 fn an_import_uses_the_dumps_database_and_reads_plain_text_keys() {
     let directory = Workdir::new();
     // The key of `Lyon`, as a cluster without new collations dumps it.

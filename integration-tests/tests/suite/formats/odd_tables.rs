@@ -37,6 +37,19 @@ fn an_odd_column_keeps_its_place_and_is_an_error_only_when_asked_for() {
             (exported_columns(&directory).as_str(), estimates(&directory, &["z = 7"], &[])),
             ("a z", vec![2])
         );
+        assert_eq!(
+            directory.json(&words("estimate t odd='x'"))["estimates"][0]["source"],
+            "pseudo statistics"
+        );
+        for line in ["analyze dump --columns a,odd", "analyze dump --index odd", "histogram create t.odd"] {
+            let output = directory.run(&words(line));
+            let error = String::from_utf8_lossy(&output.stderr);
+            assert!(
+                !output.status.success()
+                    && error.lines().any(|it| it.starts_with("error") && it.contains("left out")),
+                "{line}: {error}"
+            );
+        }
     }
 }
 

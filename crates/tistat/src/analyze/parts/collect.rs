@@ -169,6 +169,7 @@ impl Collection {
         let manifest = Manifest {
             table: Some(plan.table().into()),
             schema: plan.schema().clone().with_name(STAND_IN).to_string(),
+            lacks_schema: self.source.given_schema().is_none(),
             options: self.options.clone(),
             ndv_rates: job.collect_options().ndv_rates.clone(),
             sources: vec![origin],

@@ -18,6 +18,9 @@ pub(super) struct Manifest {
     pub(super) table: Option<String>,
     /// The `CREATE TABLE` statement, with [`STAND_IN`] for a name.
     pub(super) schema: String,
+    /// Whether that statement was taken from the source, rather than given.
+    #[serde(default)]
+    pub(super) lacks_schema: bool,
     pub(super) options: Options,
     pub(super) ndv_rates: Vec<f64>,
     /// In path order.

@@ -89,7 +89,7 @@ impl Merge {
             partitions: None,
             vanished: &[],
             source: None,
-            has_schema: true,
+            has_schema: !inputs.manifest.lacks_schema,
             is_refresh: false,
         };
         let update = Update::new(&request, earlier.as_ref(), &store.read()?, &mut report)?;
