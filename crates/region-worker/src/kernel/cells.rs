@@ -41,13 +41,13 @@ pub(super) fn words_of_stored(
 }
 
 #[inline]
-fn convert<T: Copy + Default>(
-    values: &[&[u8]],
+fn convert<'a, T: Copy + Default>(
+    values: &[&'a [u8]],
     out: &mut Vec<T>,
-    read: impl Fn(&[u8]) -> Option<T>,
+    read: impl Fn(&'a [u8]) -> Option<T>,
 ) -> Option<()> {
     out.resize(values.len(), T::default());
-    out.iter_mut().zip(values).try_for_each(|(place, value)| read(value).map(|read| *place = read))
+    out.iter_mut().zip(values).try_for_each(|(place, &value)| read(value).map(|read| *place = read))
 }
 
 /// The word in `cell`, if that is `flag` and 8 bytes.
@@ -120,9 +120,17 @@ pub(super) fn hash_stored(stored: &[&[u8]], storage: Storage, scratch: &mut Scra
     Some(())
 }
 
-/// Replaces cells with the strings in them, up to the first that is not a plain string, and counts them.
-pub(super) fn unwrap_strings(cells: &mut [&[u8]]) -> usize {
-    cells.iter_mut().map_while(|cell| string_of(cell).map(|text| *cell = text)).count()
+/// Whether any cell is as short as only a NULL is.
+pub(super) fn may_hold_null(cells: &[&[u8]]) -> bool {
+    Lanes::widest().run(
+        #[inline(always)]
+        || cells.iter().fold(usize::MAX, |least, cell| least.min(cell.len())) <= 1,
+    )
+}
+
+/// Replaces `texts` with the strings in `cells`, if all are plain strings.
+pub(super) fn unwrap_strings<'a>(cells: &[&'a [u8]], texts: &mut Vec<&'a [u8]>) -> Option<()> {
+    convert(cells, texts, string_of)
 }
 
 #[inline]

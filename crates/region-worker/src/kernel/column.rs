@@ -8,6 +8,7 @@ use sketches::{SlotSummary, hash64};
 use super::numbers::WordCounter;
 use super::slot::OpenSlot;
 use super::strings::StringCounter;
+use super::varints::VarintCounter;
 use super::{ColumnType, Rows, Scratch, cells, words};
 use crate::loops::{increment, select};
 use crate::{ByteValues, Column, ColumnBuffer, Values, WorkerError};
@@ -16,6 +17,7 @@ use crate::{ByteValues, Column, ColumnBuffer, Values, WorkerError};
 pub(crate) struct ColumnCounter {
     slot: OpenSlot,
     words: WordCounter,
+    varints: VarintCounter,
     /// `None` unless the column holds strings.
     strings: Option<StringCounter>,
     /// The current dictionary, and how often each entry was used.
@@ -28,7 +30,9 @@ impl ColumnCounter {
             Storage::String(collation) => Some(StringCounter::new(collation, column_type.tracks_extremes())),
             _ => None,
         };
-        Self { slot: OpenSlot::new(slot), words: WordCounter::default(), strings, dictionary: None }
+        let is_unsigned = column_type.sql_type.storage() == Storage::Unsigned;
+        let varints = VarintCounter::new(if is_unsigned { codec::UVARINT } else { codec::VARINT });
+        Self { varints, slot: OpenSlot::new(slot), words: WordCounter::default(), strings, dictionary: None }
     }
 
     pub(crate) fn ndv_cutoff(&self) -> u64 {
@@ -39,6 +43,7 @@ impl ColumnCounter {
         let uses = self.dictionary.as_ref().map_or(0, |(_, uses)| size_of_val(&uses[..]));
         self.slot.memory()
             + self.words.memory()
+            + self.varints.memory()
             + self.strings.as_ref().map_or(0, StringCounter::memory)
             + uses
     }
@@ -89,6 +94,7 @@ impl ColumnCounter {
     ) -> Result<SlotSummary, WorkerError> {
         self.drain_dictionary(column_type, scratch)?;
         self.words.finish(column_type, &mut self.slot, scratch)?;
+        self.varints.drain(&mut self.slot);
         if let Some(strings) = self.strings {
             strings.finish(&mut self.slot, scratch);
         }
@@ -152,9 +158,17 @@ impl ColumnCounter {
                 stored.gather(rows, &mut slices);
                 self.count_stored(&slices, counts, column_type, scratch)?;
             }
+            Values::Cells(ByteValues::Slices(cells)) if rows.is_none() && !cells::may_hold_null(cells) => {
+                self.count_cells(cells, column_type, scratch)?;
+            }
             Values::Cells(cells) => {
                 cells.gather(rows, &mut slices);
-                self.count_cells(&mut slices, column_type, scratch)?;
+                if cells::may_hold_null(&slices) {
+                    let len = slices.len();
+                    slices.retain(|cell| *cell != [codec::NULL]);
+                    self.slot.summary.nulls += (len - slices.len()) as u64;
+                }
+                self.count_cells(&slices, column_type, scratch)?;
             }
             _ => {
                 let form = words::load(&Column::new(values), column_type, rows, &mut scratch.words);
@@ -189,33 +203,40 @@ impl ColumnCounter {
         Ok(())
     }
 
-    /// Overwrites `cells`.
+    /// Counts datums other than NULL.
     fn count_cells(
         &mut self,
-        cells: &mut Vec<&[u8]>,
+        cells: &[&[u8]],
         column_type: &ColumnType,
         scratch: &mut Scratch,
     ) -> Result<(), WorkerError> {
-        // No other datum is as short as a NULL.
-        if cells.iter().fold(false, |any, cell| any | (cell.len() == 1)) {
-            let len = cells.len();
-            cells.retain(|cell| *cell != [codec::NULL]);
-            self.slot.summary.nulls += (len - cells.len()) as u64;
-        }
         if let Some(strings) = &mut self.strings {
-            let unwrapped = cells::unwrap_strings(cells);
-            strings.count(&cells[..unwrapped], None, &mut self.slot, scratch);
-            cells.drain(..unwrapped);
+            let mut texts = scratch.texts.take();
+            let unwrapped = cells::unwrap_strings(cells, &mut texts)
+                .map(|()| strings.count(&texts, None, &mut self.slot, scratch));
+            scratch.texts.put_back(texts);
+            if unwrapped.is_some() {
+                return Ok(());
+            }
         } else if let Some(form) = cells::words_of_cells(cells, column_type, &mut scratch.words) {
             return self.words.count(form, None, column_type, &mut self.slot, scratch);
         } else if !column_type.normalizes
-            && cells::hash_cells(cells, column_type.sql_type.storage(), scratch).is_some()
+            && self.count_as_stored(cells, column_type.sql_type.storage(), scratch).is_some()
         {
             self.slot.add_sizes(cells.iter().map(|cell| cell.len() as u64 - 1), None);
-            self.slot.add_hashes(&mut scratch.hashes, None);
             return Ok(());
         }
         self.count_one_by_one(Values::Cells(ByteValues::Slices(cells)), None, column_type, scratch)
+    }
+
+    /// Counts numbers by the bytes that they were stored in, as TiKV does. Leaves their sizes out.
+    fn count_as_stored(&mut self, cells: &[&[u8]], storage: Storage, scratch: &mut Scratch) -> Option<()> {
+        let is_integer = matches!(storage, Storage::Signed | Storage::Unsigned | Storage::Duration);
+        if !is_integer || self.varints.count(cells, &mut self.slot, scratch).is_none() {
+            cells::hash_cells(cells, storage, scratch)?;
+            self.slot.add_hashes(&mut scratch.hashes, None);
+        }
+        Some(())
     }
 
     /// The general loop, for values of any type in any form.

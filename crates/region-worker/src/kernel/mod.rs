@@ -11,6 +11,7 @@ mod sampled;
 mod slot;
 mod strings;
 mod tally;
+mod varints;
 mod window;
 mod words;
 
@@ -85,7 +86,8 @@ pub(crate) struct Scratch {
     short_inputs: Vec<ShortInput>,
     sort_keys: ByteList,
     slices: SpareSlices,
-    more_slices: SpareSlices,
+    texts: SpareSlices,
+    key_slices: SpareSlices,
     cell: Vec<u8>,
     key: Vec<u8>,
     input: Vec<u8>,

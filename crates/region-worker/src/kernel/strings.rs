@@ -74,7 +74,7 @@ impl StringCounter {
         slot: &mut OpenSlot,
         scratch: &mut Scratch,
     ) {
-        let (collation, mut sort_keys) = (self.collation, scratch.more_slices.take());
+        let (collation, mut sort_keys) = (self.collation, scratch.key_slices.take());
         if collation.is_byte_order() {
             sort_keys.extend(strings.iter().map(|text| collation.significant(text)));
         } else {
@@ -88,7 +88,7 @@ impl StringCounter {
             sort_keys.iter().for_each(|sort_key| extremes.include(sort_key));
         }
         Lanes::widest().hash_slices(&sort_keys, &mut scratch.hashes);
-        scratch.more_slices.put_back(sort_keys);
+        scratch.key_slices.put_back(sort_keys);
         slot.add_sizes(strings.iter().map(|text| string_size(text)), counts);
         slot.add_hashes(&mut scratch.hashes, counts);
     }

@@ -23,6 +23,12 @@ pub(super) struct Span {
 }
 
 impl Span {
+    /// The low bits that all words agree in, and the distance from the least to the greatest without them.
+    fn shift_and_steps(self) -> (u32, u64) {
+        let shift = self.varying.trailing_zeros().min(63);
+        (shift, (self.max - self.min) >> shift)
+    }
+
     /// `earlier`, widened to cover `words`.
     pub(super) fn cover(earlier: Option<Self>, words: &[u64]) -> Option<Self> {
         let start = earlier.or(words.first().map(|&word| Self { min: word, max: word, varying: 0 }))?;
@@ -51,14 +57,18 @@ pub(super) struct Window {
 impl Window {
     /// A window over `span` with room to grow, if that pays after `seen` words.
     pub(super) fn over(span: Span, seen: u64) -> Option<Self> {
-        let shift = span.varying.trailing_zeros().min(63);
-        let steps = (span.max - span.min) >> shift;
+        let (shift, steps) = span.shift_and_steps();
         (steps < MAX_COUNTERS.min(seen.saturating_mul(COUNTERS_PER_WORD))).then(|| {
             let margin = steps / 4 + 8;
             let below = margin.min(span.min >> shift);
             let counters = vec![0; (below + steps + margin) as usize];
             Self { base: span.min - (below << shift), shift, counters, pending: 0 }
         })
+    }
+
+    /// Whether a window over `span` would ever pay.
+    pub(super) fn could_cover(span: Span) -> bool {
+        span.shift_and_steps().1 < MAX_COUNTERS
     }
 
     /// Whether `more` words within `span` can be counted.

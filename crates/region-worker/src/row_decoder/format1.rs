@@ -14,25 +14,24 @@ pub(super) fn take_column<'a>(
     is_wanted: impl Fn(i64) -> bool + Copy,
 ) -> Vec<&'a [u8]> {
     // Ids are zigzag varints, so up to 63 they are one byte of twice their value.
-    let short_id = (0..64).contains(&id).then(|| [codec::VARINT, 2 * id as u8]);
-    let take = |rest: &mut &'a [u8]| {
-        let bytes = match rest.split_first_chunk() {
-            Some((first, bytes)) if Some(*first) == short_id => bytes,
-            Some((&[codec::VARINT, doubled], _))
-                if doubled & 0x81 == 0 && is_wanted((doubled / 2).into()) =>
-            {
-                return None;
+    let short_id = if (0..64).contains(&id) { 2 * id } else { -1 };
+    let mut datums = vec![&[][..]; rests.len()];
+    for (datum, rest) in datums.iter_mut().zip(rests) {
+        let bytes = match *rest {
+            [codec::VARINT, doubled, bytes @ ..] if i64::from(*doubled) == short_id => bytes,
+            [codec::VARINT, doubled, ..] if doubled & 0x81 == 0 && is_wanted((doubled / 2).into()) => {
+                continue;
             }
-            _ => {
-                let (found, bytes) = skip_unwanted(rest, is_wanted)?;
-                (found == id).then_some(bytes)?
-            }
+            _ => match skip_unwanted(rest, is_wanted) {
+                Some((found, bytes)) if found == id => bytes,
+                _ => continue,
+            },
         };
-        let datum;
-        (datum, *rest) = bytes.split_at_checked(datum_len(bytes)?)?;
-        Some(datum)
-    };
-    rests.iter_mut().map(take).map(Option::unwrap_or_default).collect()
+        if let Some(len) = datum_len(bytes).filter(|&len| len <= bytes.len()) {
+            (*datum, *rest) = bytes.split_at(len);
+        }
+    }
+    datums
 }
 
 /// Moves `rest` to the next wanted column, and returns its id and the bytes from its datum on.

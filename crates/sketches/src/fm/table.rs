@@ -1,10 +1,12 @@
 //! Hashes and their counts in a table with linear probing, for a sketch that takes inserts.
 
-use std::hint::select_unpredictable;
+use std::hint::{black_box, select_unpredictable};
 
 const MIN_SLOTS: usize = 16;
 /// The most entries that are added together. Their slots fit the first-level cache.
 const RUN: usize = 256;
+/// A table of this many slots, 32 KiB, fits the first-level cache.
+const CACHED_SLOTS: usize = 2048;
 
 /// A slot of the table. A count of 0 marks it free, as 0 is a valid hash.
 #[derive(Clone, Copy, Debug, Default)]
@@ -81,40 +83,56 @@ impl Table {
     /// Adds entries that the table has room for, and none of whose counts is 0.
     ///
     /// Whether a probe ends is a coin toss, so this has no branch on it. Each pass makes one probe for each
-    /// entry, and keeps those that met another hash for the next pass. Cache misses overlap too.
+    /// entry of a run, and keeps those that met another hash for the next pass.
     #[inline]
     fn add_many(&mut self, mut entries: impl ExactSizeIterator<Item = Entry>) {
-        let (shift, last) = (self.shift(), self.slots.len() - 1);
-        let (slots, mut len) = (&mut self.slots[..=last], self.len);
-        let mut probe = |entry: Entry, step: usize| {
-            let slot = &mut slots[((entry.hash >> shift) as usize + step) & last];
-            let fits = (slot.hash ^ entry.hash).min(slot.count) == 0;
-            len += usize::from(slot.count == 0);
-            slot.hash = select_unpredictable(fits, entry.hash, slot.hash);
-            slot.count = slot.count.saturating_add(select_unpredictable(fits, entry.count, 0));
-            fits
-        };
         let mut run = [Entry::default(); RUN];
         while entries.len() > 0 {
-            let mut waiting = entries.len().min(RUN);
+            let len = entries.len().min(RUN);
             run.iter_mut().zip(&mut entries).for_each(|(place, entry)| *place = entry);
-            let mut step = 0;
-            while waiting > 0 {
-                let mut displaced = [0u64; RUN / 64];
-                for (bits, entries) in displaced.iter_mut().zip(run[..waiting].chunks(64)) {
-                    *bits = entries
-                        .iter()
-                        .fold(0, |bits, &entry| bits >> 1 | u64::from(!probe(entry, step)) << 63);
-                    *bits >>= 64 - entries.len();
-                }
-                (waiting, step) = (0, step + 1);
-                for (first, mut bits) in (0..).step_by(64).zip(displaced) {
-                    while bits != 0 {
-                        run[waiting] = run[first + bits.trailing_zeros() as usize];
-                        (waiting, bits) = (waiting + 1, bits & (bits - 1));
-                    }
+            self.add_run(&mut run[..len]);
+        }
+    }
+
+    #[inline(never)]
+    fn add_run(&mut self, mut run: &mut [Entry]) {
+        if self.slots.len() > CACHED_SLOTS {
+            // In a loop that only loads, many more cache misses overlap.
+            let shift = self.shift();
+            black_box(
+                run.iter().fold(0, |bits, entry| bits | self.slots[(entry.hash >> shift) as usize].count),
+            );
+        }
+        for step in 0.. {
+            let (mut is_displaced, mut len) = ([0; RUN], 0);
+            self.probe_each(run, step, &mut is_displaced);
+            for (first, marks) in (0..run.len()).step_by(64).zip(is_displaced.as_chunks().0) {
+                let mut bits = bits_of(marks);
+                while bits != 0 {
+                    run[len] = run[first + bits.trailing_zeros() as usize];
+                    (len, bits) = (len + 1, bits & (bits - 1));
                 }
             }
+            if len == 0 {
+                return;
+            }
+            run = &mut run[..len];
+        }
+    }
+
+    /// Tries each entry in the slot `step` places after its first, and marks with a 1 those that do not fit.
+    #[inline(never)]
+    fn probe_each(&mut self, entries: &[Entry], step: usize, is_displaced: &mut [u8]) {
+        let (shift, last) = (self.shift(), self.slots.len() - 1);
+        let (slots, mut len) = (&mut self.slots[..=last], self.len);
+        for (entry, is_displaced) in entries.iter().zip(is_displaced) {
+            let slot = &mut slots[((entry.hash >> shift) as usize + step) & last];
+            let hash = select_unpredictable(slot.count == 0, entry.hash, slot.hash);
+            len += usize::from(slot.count == 0);
+            let count =
+                select_unpredictable(hash == entry.hash, slot.count.saturating_add(entry.count), slot.count);
+            *slot = Entry { hash, count };
+            *is_displaced = u8::from(hash != entry.hash);
         }
         self.len = len;
     }
@@ -182,6 +200,13 @@ impl Table {
         }
         place
     }
+}
+
+/// Marks of 0 or 1 as the bits of a word.
+fn bits_of(marks: &[u8; 64]) -> u64 {
+    // The product has the low bit of each of the eight bytes in its top byte.
+    let eight = |marks: &[u8; 8]| u64::from_le_bytes(*marks).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    marks.as_chunks().0.iter().rev().fold(0, |bits, marks| bits << 8 | eight(marks))
 }
 
 fn slots_for(len: usize) -> usize {
