@@ -31,7 +31,7 @@ pub struct Router {
 #[derive(Clone, Debug)]
 enum Lookup {
     Range { bounds: Vec<Vec<u8>> },
-    List { owners: HashMap<Vec<u8>, usize>, default: Option<usize> },
+    List { owners: HashMap<Vec<u8>, usize, ahash::RandomState>, default: Option<usize> },
     Hash { count: u64 },
     Key { count: u64, types: Vec<SqlType> },
 }

@@ -31,18 +31,12 @@ impl Selection {
     /// Chooses among `count` rows with consecutive handles.
     pub(crate) fn select(&mut self, first_handle: i64, count: usize) {
         self.handles.clear();
-        if self.filter.wants_all() {
-            self.handles.extend(first_handle..first_handle + count as i64);
-            return;
+        self.handles.extend(first_handle..first_handle + count as i64);
+        if !self.filter.wants_all() {
+            self.offsets = self.filter.wanted_positions(&self.handles);
+            self.handles.clear();
+            self.handles.extend(self.offsets.iter().map(|&offset| first_handle + i64::from(offset)));
         }
-        self.offsets.resize(count, 0);
-        let mut found = 0;
-        for offset in 0..count as u32 {
-            self.offsets[found] = offset;
-            found += usize::from(self.filter.wants(first_handle + i64::from(offset)));
-        }
-        self.offsets.truncate(found);
-        self.handles.extend(self.offsets.iter().map(|&offset| first_handle + i64::from(offset)));
     }
 
     pub(crate) fn handles(&self) -> &[i64] {

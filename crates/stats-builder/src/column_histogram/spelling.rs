@@ -14,7 +14,8 @@ impl ColumnHistogram {
             return self;
         }
         let bounds = self.buckets.buckets().flat_map(|bucket| [bucket.lower, bucket.upper]);
-        let mut found: HashMap<&[u8], Option<Vec<u8>>> = bounds.map(|key| (key, None)).collect();
+        let mut found: HashMap<&[u8], Option<Vec<u8>>, ahash::RandomState> =
+            bounds.map(|key| (key, None)).collect();
         let mut key = Vec::new();
         for cell in cells.iter().filter(|cell| !is_overlong(cell)) {
             let Ok(value) = sql_type.read_cell(cell) else { continue };
