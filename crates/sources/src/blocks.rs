@@ -135,7 +135,8 @@ impl RegionSource for Blocks {
     fn scan(&self, range: &KeyRange, spec: &ScanSpec, sink: &mut BatchSink<'_>) -> Result<(), WorkerError> {
         let id = key::table_id(&range.start)?;
         let block = usize::try_from(id).ok().and_then(|id| self.ranges.get(id.checked_sub(1)?));
-        match block.filter(|_| *range == prefix_range(&key::record_prefix(id))) {
+        let is_whole = key::handle_range(&range.start, &range.end)? == (i64::MIN..=i64::MAX);
+        match block.filter(|_| is_whole) {
             Some(block) => self.table.scan(block, spec, sink),
             None => Err(WorkerError::Request("a block can be scanned only as a whole".into())),
         }

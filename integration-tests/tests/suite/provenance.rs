@@ -1,9 +1,14 @@
 //! What the store remembers of where each statistic came from, and what partial analyzes make of that.
 
+use std::sync::Arc;
+
 use serde_json::{Value, json};
+use tistat::sources::Table;
+use tistat::transport::{Cluster, ClusterOptions, Handler};
+use tistat::{Analysis, Target};
 
 use crate::mariadb::MariaDb;
-use crate::support::Workdir;
+use crate::support::{Analyzed, Workdir, integers};
 
 fn csv(header: &str, rows: std::ops::Range<u32>, line: impl Fn(u32) -> String) -> String {
     rows.fold(format!("{header}\n"), |text, row| text + &line(row) + "\n")
@@ -227,4 +232,26 @@ fn changes_to_a_servers_partitions_and_columns_are_followed() {
         assert_eq!(directory.json(&["refresh"])["tables"][0]["report"]["scanned_rows"], scanned, "{change}");
         assert_fresh(change);
     }
+}
+
+#[test]
+fn a_cluster_of_the_callers_is_analyzed_and_refreshed_like_our_own() {
+    struct Worker(Arc<dyn Table>);
+    impl Handler for Worker {
+        fn handle(&self, request: &[u8], _: &dyn Fn() -> bool) -> stats_proto::Bytes {
+            region_worker::handle_request(request, &*self.0)
+        }
+    }
+    let over = |table: Arc<dyn Table>| {
+        let targets: Vec<Target> =
+            table.partitions().iter().map(|each| Target::new(each.id(), each.name(), None)).collect();
+        let cluster =
+            Cluster::start(&ClusterOptions::default(), Vec::new(), Arc::new(Worker(Arc::clone(&table))));
+        Analysis::over(Arc::new(cluster.unwrap()), table.schema().clone(), targets)
+    };
+    let mut analyzed = Analyzed::new(over(integers([0..100, 100..300])));
+    let changed = integers([0..100, 500..520]);
+    analyzed.again(over(Arc::clone(&changed)).partitions(["p1"]));
+    assert_eq!(analyzed.report.scanned_rows, 20);
+    assert!(analyzed.export() == Analyzed::new(Analysis::of(changed)).export());
 }
