@@ -14,6 +14,9 @@ use crate::SourceError;
 /// commonest one is then taken on a guess.
 const TELLING_BYTES: usize = 64;
 
+/// The letters of café, naïve, jalapeño and the like, in windows-1252.
+const BORROWED: &[u8] = b"\xe0\xe1\xe2\xe4\xe7\xe9\xeb\xed\xef\xf1\xf3\xf4\xf6\xfa\xfc";
+
 /// The encoding that `head` declares by a byte-order mark, or shows by UTF-16's zero bytes.
 pub(super) fn evident(head: &[u8]) -> Option<&'static Encoding> {
     let (units, _) = head[..head.len().min(1024)].as_chunks::<2>();
@@ -57,6 +60,10 @@ struct Census {
     /// The first of the other cells, a line each, and their bytes outside ASCII.
     words: Vec<u8>,
     word_bytes: usize,
+    /// One of those cells has a letter that English has not borrowed.
+    has_foreign_letter: bool,
+    /// One of those cells is in another script than Latin.
+    has_other_script: bool,
 }
 
 impl Census {
@@ -79,9 +86,12 @@ impl Census {
                     census.valid += chunk.valid().bytes().filter(|byte| !byte.is_ascii()).count();
                     census.invalid += chunk.invalid().len();
                 }
-                if has_only_signs(cell) {
+                if !has_long_run(cell) && (0..cell.len()).all(|at| is_sign(cell, at)) {
                     census.has_signs = true;
                 } else if census.word_bytes < ENOUGH_BYTES {
+                    census.has_other_script |= has_long_run(cell);
+                    census.has_foreign_letter |=
+                        (0..cell.len()).any(|at| !is_sign(cell, at) && !BORROWED.contains(&cell[at]));
                     census.word_bytes += cell.iter().filter(|byte| !byte.is_ascii()).count();
                     census.words.extend(cell.iter().take(WINDOW_BYTES / 64).chain(b"\n"));
                 }
@@ -91,27 +101,31 @@ impl Census {
     }
 }
 
-/// Whether each byte of `cell` outside ASCII is a sign in windows-1252, such as `£`, `°` or a curly quote, and
+/// Whether the byte at `at` is ASCII, or is a sign in windows-1252, such as `£`, `°` or a curly quote, and
 /// stands where no letter of another code page would.
-fn has_only_signs(cell: &[u8]) -> bool {
-    let is_sign = |at: usize| {
-        let (before, after) = (&cell[..at], &cell[at + 1..]);
-        let letters = before.iter().rev().take_while(|byte| byte.is_ascii_alphabetic()).count()
-            + after.iter().take_while(|byte| byte.is_ascii_alphabetic()).count();
-        match cell[at] {
-            0x80 | 0x85 | 0x91..=0x97 | 0x99 | 0xa0 | 0xa7 | 0xab | 0xb0 | 0xb4 | 0xb7 | 0xbb | 0xd7 => true,
-            // Central European code pages have capitals in the place of £, ¥, © and ®.
-            0xa3 | 0xa5 | 0xa9 | 0xae => {
-                letters <= 2
-                    || before.last().is_some_and(u8::is_ascii_lowercase)
-                    || after.first().is_some_and(u8::is_ascii_digit)
-            }
-            // They have other letters in the place of these, which follow or start short units, as in m³ and µg.
-            0xa2 | 0xb1..=0xb3 | 0xb5 | 0xb9 | 0xba | 0xbc..=0xbe => letters <= 2,
-            byte => byte.is_ascii(),
-        }
+fn is_sign(cell: &[u8], at: usize) -> bool {
+    let (before, after) = (&cell[..at], &cell[at + 1..]);
+    let letters = || {
+        before.iter().rev().take(3).take_while(|byte| byte.is_ascii_alphabetic()).count()
+            + after.iter().take(3).take_while(|byte| byte.is_ascii_alphabetic()).count()
     };
-    !cell.windows(3).any(|three| three.iter().all(|byte| !byte.is_ascii())) && (0..cell.len()).all(is_sign)
+    match cell[at] {
+        0x80 | 0x85 | 0x91..=0x97 | 0x99 | 0xa0 | 0xa7 | 0xab | 0xb0 | 0xb4 | 0xb7 | 0xbb | 0xd7 => true,
+        // Central European code pages have capitals in the place of £, ¥, © and ®.
+        0xa3 | 0xa5 | 0xa9 | 0xae => {
+            letters() <= 2
+                || before.last().is_some_and(u8::is_ascii_lowercase)
+                || after.first().is_some_and(u8::is_ascii_digit)
+        }
+        // They have other letters in the place of these, which follow or start short units, as in m³ and µg.
+        0xa2 | 0xb1..=0xb3 | 0xb5 | 0xb9 | 0xba | 0xbc..=0xbe => letters() <= 2,
+        byte => byte.is_ascii(),
+    }
+}
+
+/// Latin text has hardly three bytes in a row outside ASCII.
+fn has_long_run(cell: &[u8]) -> bool {
+    cell.windows(3).any(|three| three.iter().all(|byte| !byte.is_ascii()))
 }
 
 /// The code page of a file that is not UTF-8 at `offset`, and a text from there as that page reads it.
@@ -125,7 +139,9 @@ pub(super) fn guess(input: &Input, offset: u64) -> Result<(&'static Encoding, St
         return Err(Fault::at(offset, cause));
     }
     let is_telling = census.word_bytes >= TELLING_BYTES;
-    let encoding = if census.has_signs && !is_telling {
+    let is_english =
+        !census.has_other_script && (!census.has_foreign_letter || (census.has_signs && !is_telling));
+    let encoding = if is_english {
         WINDOWS_1252
     } else {
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);

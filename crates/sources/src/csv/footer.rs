@@ -147,10 +147,12 @@ fn is_client_report(line: &str) -> bool {
 }
 
 /// What a line near the end of a file is.
-#[derive(PartialEq)]
+#[derive(Clone, Copy)]
 enum Role {
     Row,
     Blank,
+    /// A row of one value, unless a label stands above it.
+    Sparse,
     /// It is no row, but is surely a remark only below a blank line or a label.
     Prose,
     Label,
@@ -167,7 +169,7 @@ pub(super) fn cut_remarks(
     let top = sample.rows.iter().find(|row| row.fields.len() == width);
     let Some(top) = top.filter(|_| options.skip_footer.is_none()) else { return Ok(None) };
     let judge = Judge { sample, width, starts_typed: sample.is_typed(0), pads_rows: options.pad_rows };
-    let (mut end, mut highest, mut footer) = (input.len(), None, None);
+    let (mut end, mut highest, mut footer, mut needs_label) = (input.len(), None, None, false);
     for _ in 0..MAX_LINES {
         let Some(line) = record_before(input, top.end, end, sample.dialect.quote)? else { break };
         let role = judge.role(&line.text);
@@ -175,9 +177,11 @@ pub(super) fn cut_remarks(
         match role {
             Role::Row => break,
             Role::Blank => {}
-            Role::Prose | Role::Label => highest = Some(line.text),
+            Role::Sparse => needs_label = true,
+            Role::Prose => highest = Some(line.text),
+            Role::Label => (highest, needs_label) = (Some(line.text), false),
         }
-        if role != Role::Prose {
+        if matches!(role, Role::Blank | Role::Label) && !needs_label {
             footer = highest.clone().map(|text| (end, text));
         }
     }
@@ -231,6 +235,11 @@ impl Judge<'_> {
         let (first, filled) = (&cells[0], cells.iter().filter(|cell| !cell.is_empty()).count());
         if filled == 0 {
             return Role::Blank;
+        } else if cells.len() < self.width
+            && first.len() > 2
+            && first.bytes().all(|byte| b"-=_*".contains(&byte))
+        {
+            return Role::Label;
         } else if !first.contains(char::is_alphabetic) || Evidence::of(first.as_bytes(), false).is_typed() {
             return Role::Row;
         }
@@ -239,15 +248,18 @@ impl Judge<'_> {
             LABELS.contains(&word.to_lowercase().as_str()) || first.starts_with(['*', '#', '(', '©', '†']);
         let has_colon = first.contains(": ") || first.ends_with(':');
         let words = first.split_whitespace().count();
+        let is_count = words == 2 && [" rows", " records"].iter().any(|end| first.ends_with(end));
         // Spreadsheets pad a remark with separators to the width of the table.
         let is_padded = filled == 1 && self.width > 1;
         match cells.len() < self.width && !self.pads_rows {
-            true if is_label || has_colon => Role::Label,
+            true if is_label || has_colon || is_count => Role::Label,
             true => Role::Prose,
             false if is_label && has_colon && (is_padded || self.starts_typed) => Role::Label,
             false if is_label && is_padded && self.starts_typed => Role::Label,
             false if is_label && has_colon => Role::Prose,
             false if is_padded && (self.starts_typed || is_label || words > 3) => Role::Prose,
+            false if words > 2 && (self.starts_typed || cells.len() > self.width) => Role::Prose,
+            false if is_padded => Role::Sparse,
             false => Role::Row,
         }
     }

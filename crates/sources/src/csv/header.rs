@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::MAX_COLUMNS;
 use super::dialect::excerpt;
+use super::evidence::Family;
 use super::input::Fault;
 use super::options::Settings;
 use super::sniff::{Field, Row, Sample};
@@ -80,11 +81,12 @@ impl Shape {
         if let Some(width) = agreed.filter(|&width| width > names.len()) {
             let has_excess =
                 data.iter().any(|row| row.fields[names.len()..].iter().any(|field| !field.text.is_empty()));
-            let assumption = match lacks_row_names && self.has_header {
-                true => "the first field is taken as a row name, as R writes them",
-                false => "the last fields are taken to have no name",
+            let assumption = match (has_excess, lacks_row_names) {
+                (false, _) => "the last ones are empty, and are dropped",
+                (true, true) => "the first field is taken as a row name, as R writes them",
+                (true, false) => "the last fields are taken to have no name",
             };
-            if has_excess && self.has_header {
+            if self.has_header {
                 self.notes.push(format!(
                     "the header has {} names but rows have {width} fields; {assumption}",
                     names.len()
@@ -142,16 +144,21 @@ impl Shape {
     }
 }
 
-/// Whether the first fields could be the row names that R leaves out of its header. They are distinct, and are
-/// quoted, or words, or count the rows. One row is too few to tell unless it is quoted.
+/// Whether the first fields could be the row names that R leaves out of its header. They must be distinct, which
+/// says little of a few rows unless they are also quoted, or words, or count the rows.
 fn has_row_names(data: &[Row]) -> bool {
     let firsts = || data.iter().map(|row| &row.fields[0]);
     let distinct: HashSet<&[u8]> =
         firsts().map(|field| &field.text[..]).filter(|text| !text.is_empty()).collect();
-    let counts_from = |start| {
-        firsts().zip(start..).all(|(field, number): (_, usize)| field.text == number.to_string().as_bytes())
-    };
+    let counts_rows =
+        firsts().zip(1_usize..).all(|(field, number)| field.text == number.to_string().as_bytes());
+    let is_number = |field: &Field| field.family == Some(Family::Number);
+    let is_measured = firsts().any(|field| is_number(field) && !field.text.iter().all(u8::is_ascii_digit));
     distinct.len() == data.len()
-        && (firsts().all(|field| field.is_quoted)
-            || (data.len() > 1 && (firsts().any(Field::is_word) || counts_from(0) || counts_from(1))))
+        && match data.len() {
+            _ if firsts().all(|field| field.is_quoted) => true,
+            0 | 1 => false,
+            2 => counts_rows || !firsts().all(is_number),
+            _ => !is_measured,
+        }
 }

@@ -15,7 +15,7 @@ use super::skim::Skim;
 use super::{BLOCK_BYTES, MAX_RECORD_BYTES, encoding, threads};
 
 /// Each chunk reads up to a block past its end, which this size makes a waste of 3% at most.
-const CHUNK_BYTES: u64 = 32 * BLOCK_BYTES as u64;
+const CHUNK_BYTES: u64 = if cfg!(feature = "tiny-blocks") { 4 } else { 32 } * BLOCK_BYTES as u64;
 
 /// How far a guess looks for the start of a record.
 pub(super) const GUESS_BYTES: usize = 32 << 10;

@@ -5,6 +5,7 @@
 //! middle of an unquoted field, as in `5" disk`, would upset that count. Such quotes are detected from the
 //! masks, and only the 64 bytes around them are resolved one quote at a time.
 
+use sketches::Lanes;
 use wide::u8x16;
 
 use super::dialect::Dialect;
@@ -42,6 +43,8 @@ pub(super) struct Tokens {
     pub plain: bool,
     /// Set only where fields are not looked for.
     pub signs: Signs,
+    /// For each line end outside quotes: where it is, and the entry of `bounds` that follows it.
+    line_ends: Vec<(u32, u32)>,
 }
 
 /// What occurs in a block that could mean that its dialect is another.
@@ -74,41 +77,65 @@ impl Tokens {
         offset: u64,
         dialect: &Dialect,
     ) -> Result<(), Fault> {
+        // Counting and finding bits are single instructions only on the processors that have wider vectors.
+        let lines = Lanes::widest().run(
+            #[inline(always)]
+            || self.find_ends::<FIELDS>(bytes, offset, dialect),
+        )?;
         self.records.clear();
+        let (mut start, mut first) = (0, 0);
+        for &(end, next) in &self.line_ends[..lines] {
+            let completes_crlf = start == end && bytes[..=end as usize].ends_with(b"\r\n");
+            if !completes_crlf {
+                self.records.push(Record { start, end, first, fields: next - first });
+            }
+            (start, first) = (end + 1, next);
+        }
+        self.consumed = start as usize;
+        Ok(())
+    }
+
+    /// Fills `bounds` and `line_ends`, and returns the number of lines.
+    #[inline(always)]
+    fn find_ends<const FIELDS: bool>(
+        &mut self,
+        bytes: &[u8],
+        offset: u64,
+        dialect: &Dialect,
+    ) -> Result<usize, Fault> {
         let mut state = State::new(dialect);
-        let (mut start, mut first, mut bounds) = (0, 0, 1);
+        let (mut lines, mut bounds) = (0, 1);
         let (words, rest) = bytes.as_chunks::<WORD>();
         // No dialect uses NUL as punctuation.
         let mut last = [0; WORD];
         last[..rest.len()].copy_from_slice(rest);
         for index in 0..=words.len() {
-            let base = index * WORD;
-            let (separators, mut line_ends) =
-                state.scan::<FIELDS>(words.get(index).unwrap_or(&last), bytes, base);
-            while line_ends != 0 {
-                let bit = line_ends.trailing_zeros();
-                line_ends &= line_ends - 1;
-                let end = base + bit as usize;
-                let next = if FIELDS { bounds + (separators & ((1 << bit) - 1)).count_ones() } else { 0 };
-                let completes_crlf = start == end && end > 0 && bytes[end - 1..=end] == *b"\r\n";
-                if !completes_crlf {
-                    self.records.push(Record {
-                        start: start as u32,
-                        end: end as u32,
-                        first,
-                        fields: next - first,
-                    });
+            let base = (index * WORD) as u32;
+            let word = words.get(index).unwrap_or(&last);
+            let (separators, mut line_ends) = state.scan::<FIELDS>(word, bytes, base as usize);
+            if self.line_ends.len() < lines + WORD {
+                self.line_ends.resize(2 * (lines + WORD), (0, 0));
+            }
+            // An entry is written even if there is no line end, since a branch on that is often mispredicted.
+            loop {
+                let before = separators & line_ends.wrapping_sub(1) & !line_ends;
+                let next = if FIELDS { bounds + before.count_ones() } else { 0 };
+                self.line_ends[lines] = (base + line_ends.trailing_zeros(), next);
+                lines += usize::from(line_ends != 0);
+                line_ends &= line_ends.wrapping_sub(1);
+                if line_ends == 0 {
+                    break;
                 }
-                (start, first) = (end + 1, next);
             }
             if FIELDS {
-                bounds += self.write_bounds(bounds as usize, base as u32, separators);
+                bounds += self.write_bounds(bounds as usize, base, separators);
+                let (start, first) =
+                    self.line_ends[..lines].last().map_or((0, 0), |&(end, next)| (end + 1, next));
                 if (bounds - first) as usize > MAX_COLUMNS + WORD {
-                    return Err(Fault::too_many_fields(offset + start as u64));
+                    return Err(Fault::too_many_fields(offset + u64::from(start)));
                 }
             }
         }
-        self.consumed = start;
         self.plain = state.irregular == 0;
         self.signs = Signs {
             text_after_quote: state.text_after_quotes != 0,
@@ -117,7 +144,7 @@ impl Tokens {
             quoted_line_end: state.quoted_line_ends != 0,
             bare_field: state.bare_field_ends != 0,
         };
-        Ok(())
+        Ok(lines)
     }
 
     /// Writes more entries than there are bits, since a loop of exact length is mispredicted every time.

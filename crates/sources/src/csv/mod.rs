@@ -22,6 +22,7 @@ mod inserts;
 mod lexer;
 mod nulls;
 mod number;
+mod numeric_evidence;
 mod options;
 mod plan;
 mod preamble;
@@ -245,6 +246,22 @@ impl FileReader for CsvFiles {
         }
         Ok(Some(Box::new(on_threads(self.table.threads, || Self::new(Arc::clone(&self.table), true))?)))
     }
+}
+
+/// Reads a comma-separated file as the first pass does or, `with_fields`, as a scan does, and counts its records
+/// or fields. It is public for the benchmark of the lexer.
+#[doc(hidden)]
+pub fn lex_file(path: &std::path::Path, with_fields: bool) -> Result<u64, SourceError> {
+    let input = input::Input::new(&crate::files::DataFile::new(path)?, None);
+    let count = || {
+        let dialect = dialect::Dialect::new(b',', Some(b'"'), None);
+        let (mut reader, mut count) = (reader::Reader::new(&input, dialect, 0..input.len(), BLOCK_BYTES)?, 0);
+        while if with_fields { reader.advance::<true>() } else { reader.advance::<false>() }? {
+            count += reader.tokens.records.iter().map(|record| u64::from(record.fields.max(1))).sum::<u64>();
+        }
+        Ok(count)
+    };
+    count().map_err(|fault| input.explain(fault))
 }
 
 /// Whether any text, `NA` and surrounding spaces included, could be a value of this type.

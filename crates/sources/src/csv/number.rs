@@ -171,9 +171,18 @@ fn strip_either_end(text: &mut &[u8], affixes: &[&'static str]) -> Option<&'stat
     })
 }
 
-/// Whether `text` is `inf`, `-Infinity` or the like, or is beyond the greatest `DOUBLE`, as that is when it is
-/// printed with 15 digits.
-pub(super) fn is_infinite(text: &[u8]) -> bool {
+/// Whether `text` is the result of a calculation that gave no finite number. That includes the greatest `DOUBLE`
+/// printed with 15 digits, which rounds it up to infinity.
+pub(super) fn is_not_finite(text: &[u8]) -> bool {
+    /// As spreadsheets and C libraries print them.
+    const FAILURES: [&str; 10] =
+        ["#DIV/0!", "#NAME?", "#NUM!", "#REF!", "#VALUE!", "1.#IND", "1.#INF", "1.#QNAN", "nan", "∞"];
+    let unsigned = text.strip_prefix(b"-").unwrap_or(text);
+    if !text.last().is_some_and(u8::is_ascii_digit)
+        && FAILURES.iter().any(|name| unsigned.eq_ignore_ascii_case(name.as_bytes()))
+    {
+        return true;
+    }
     let is_candidate = match text {
         [.., b'f' | b'F' | b'y' | b'Y'] => text.len() <= "+infinity".len(),
         [.., b'e' | b'E', b'+', _, _, _] => true,

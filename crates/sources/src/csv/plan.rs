@@ -189,7 +189,7 @@ impl Plan {
                 SqlType::Date | SqlType::DateTime { .. } | SqlType::Timestamp { .. } => {
                     "infinite dates or dates outside the years 0 to 9999"
                 }
-                _ => "infinite values",
+                _ => "NaN, spreadsheet errors or infinite values",
             };
             reading.conversions.unholdable.warning(reading.column.name(), what)
         };

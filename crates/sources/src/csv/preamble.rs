@@ -49,6 +49,14 @@ pub(super) fn refuse_other_text(head: &[u8], offset: u64) -> Result<(), Fault> {
         ("a table drawn by a database client", &["+---", "┌─"]),
         ("Markdown", &["```"]),
     ];
+    let second_line = head.split(|&byte| byte == b'\n').nth(1).unwrap_or_default().trim_ascii();
+    if second_line.windows(4).any(|four| four == b"-- -")
+        && second_line.iter().all(|byte| b"- ".contains(byte))
+    {
+        let cause =
+            "these columns are aligned with spaces; export them with a separator, as sqlcmd does with -s";
+        return Err(Fault::at(offset, cause));
+    }
     match formats.iter().find(|(_, starts)| starts.iter().any(|each| start.starts_with(each.as_bytes()))) {
         Some((name, _)) => Err(Fault::at(
             offset,

@@ -191,7 +191,7 @@ impl Expectation {
         Ok(())
     }
 
-    /// Whether `record` has several lines, each of which would be a row if quotes meant nothing.
+    /// Whether `record` has several lines that would be rows if quotes meant nothing.
     fn joins_rows(&self, record: &[u8], delimiter: u8) -> bool {
         if self.typed.len() < 2 || memchr::memchr2(b'\r', b'\n', record).is_none() {
             return false;
@@ -208,11 +208,12 @@ impl Expectation {
             )
         };
         // An address of two lines can have just the right commas, but hardly the right types as well.
-        lines().all(is_whole)
-            && match lines().count() {
-                0 | 1 => false,
-                2 => !b", ".contains(&delimiter) || lines().all(has_types),
-                _ => true,
+        match lines().count() {
+            0 | 1 => false,
+            2 => lines().all(is_whole) && (!b", ".contains(&delimiter) || lines().all(has_types)),
+            count => {
+                lines().take(1).all(is_whole) && 2 * lines().filter(|line| is_whole(line)).count() > count
             }
+        }
     }
 }

@@ -9,7 +9,7 @@ use super::conversions::{Conversion, Conversions};
 use super::dialect::{Cell, excerpt};
 use super::evidence::{Ambiguity, Conventions, Evidence, Form};
 use super::nulls::{Markers, Nulls, Verdict};
-use super::number::{Mark, Number, is_infinite, parse_boolean};
+use super::number::{Mark, Number, is_not_finite, parse_boolean};
 use super::temporal::{Clock, Day, Moment, ORDERS, is_out_of_range};
 use super::{DateOrder, is_textual};
 
@@ -109,7 +109,7 @@ impl Reading {
     pub(super) fn is_unholdable(&self, text: &[u8], spelling: &Spelling) -> bool {
         let is_beyond = match self.column.sql_type() {
             SqlType::Int { .. } | SqlType::Decimal { .. } | SqlType::Float | SqlType::Double => {
-                is_infinite(text)
+                is_not_finite(text)
             }
             SqlType::Date | SqlType::DateTime { .. } | SqlType::Timestamp { .. } => is_out_of_range(text),
             _ => false,

@@ -150,30 +150,52 @@ impl<'a> Finder<'a> {
             return unlike > 1 || (unlike == 1 && (tops_values || typed.iter().any(tops_numbers)));
         }
 
-        // Numbers above numbers are names only where they count up, as the rows below do not.
+        self.has_numbered_names(top, &typed.iter().map(|&(at, _)| at).collect::<Vec<_>>(), tops_values)
+    }
+
+    /// Whether the numbers at `offsets` of this row are names, though numbers stand below them. They must
+    /// ascend, and something else must set them apart, such as a word that `tops_values` beside them.
+    fn has_numbered_names(&self, top: usize, offsets: &[usize], tops_values: bool) -> bool {
+        /// With fewer rows below, any first row may stand out by chance.
+        const TELLING_ROWS: usize = 3;
+        let (row, below) = (&self.sample.rows[top], &self.sample.rows[top + 1..]);
+        let number = |field: &Field| str::from_utf8(&field.text).ok()?.parse::<f64>().ok();
         let numbers = |row: &Row| -> Option<Vec<f64>> {
-            typed
-                .iter()
-                .map(|&(at, _)| str::from_utf8(&row.fields.get(at)?.text).ok()?.parse().ok())
-                .collect()
+            offsets.iter().map(|&at| number(row.fields.get(at)?)).collect()
         };
         let Some(names) = numbers(row).filter(|names| names.is_sorted()) else { return false };
-        let is_series = |numbers: &[f64]| {
-            numbers.iter().all(|number| number.fract() == 0.0)
-                && numbers
-                    .windows(2)
-                    .all(|pair| pair[1] > pair[0] && pair[1] - pair[0] == numbers[1] - numbers[0])
-        };
         let counts_from_zero = names.iter().copied().eq((0..names.len()).map(|number| number as f64));
         let has_index =
             row.fields[0].text.is_empty() && below.iter().all(|row| !row.fields[0].text.is_empty());
+        let is_default_of_pandas = has_index && counts_from_zero && names.len() + 1 == row.fields.len();
+
         let series_below = below.iter().filter_map(numbers).filter(|numbers| is_series(numbers)).count();
-        let is_plain_series = names.len() >= if counts_from_zero { 3 } else { 4 }
+        let has_label =
+            row.fields.iter().any(Field::is_word) && below.len() >= TELLING_ROWS && series_below == 0;
+        let is_only_series = names.len() >= if counts_from_zero || has_label { 3 } else { 4 }
             && is_series(&names)
             && 2 * series_below < below.len();
-        let is_default_of_pandas = has_index && counts_from_zero && names.len() + 1 == row.fields.len();
-        (tops_values && names.len() > 1) || is_default_of_pandas || is_plain_series
+
+        let stands_apart = |(&at, &name): (&usize, &f64)| {
+            let column = || self.column(top + 1, at).filter(|field| field.is_typed());
+            let (min, max) = column()
+                .filter_map(number)
+                .fold((f64::MAX, f64::MIN), |(min, max), value| (min.min(value), max.max(value)));
+            let is_far = min < max && (name - max).max(min - name) > 2.0 * (max - min);
+            let has_point = |field: &Field| field.text.contains(&b'.');
+            column().count() >= TELLING_ROWS
+                && (is_far || (!has_point(&row.fields[at]) && column().all(has_point)))
+        };
+        let are_outliers = (names.len() > 1 || (counts_from_zero && row.fields.len() == 1))
+            && offsets.iter().zip(&names).all(stands_apart);
+        (tops_values && names.len() > 1) || is_default_of_pandas || is_only_series || are_outliers
     }
+}
+
+/// Whether `numbers` are whole, and rise in equal steps.
+fn is_series(numbers: &[f64]) -> bool {
+    numbers.iter().all(|number| number.fract() == 0.0)
+        && numbers.windows(2).all(|pair| pair[1] > pair[0] && pair[1] - pair[0] == numbers[1] - numbers[0])
 }
 
 fn filled(row: &Row) -> usize {

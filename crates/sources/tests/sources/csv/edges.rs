@@ -15,6 +15,8 @@ fn row_names_of_r_shift_no_column() {
         "\"mpg\",\"cyl\"\n\"Fiat 128\",32.4,4\n\"Valiant\",18.1,6\n",
         "\"mpg\" \"cyl\"\n\"Fiat 128\" 32.4 4\n\"Valiant\" 18.1 6\n",
         "mpg\tcyl\nFiat\t32.4\t4\nValiant\t18.1\t6\n",
+        "mpg,cyl\n7,32.4,4\n3,18.1,6\n9,21.0,6\n",
+        "mpg,cyl\n2020-01-01,32.4,4\n2020-01-02,18.1,6\n",
         "mpg;cyl\n1;32.4;4\n2;18.1;6\n",
         "\"mpg\",\"cyl\"\n\"18\",32.4,4\n",
     ];
@@ -37,10 +39,13 @@ fn names_may_be_dates_or_numbers() {
         ("shop,1,2,3,4", "north,4,9,1,1\nsouth,7,2,8,8\n"),
         ("depth,10,25,50", "1,4,9,1\n2,7,2,8\n"),
         ("0,1,2", "0.4,9,1\n7,2,8\n"),
+        ("shop,1,2,3", "north,4,9,1\nsouth,7,2,8\neast,0,5,3\n"),
+        ("shop,202305,202306", "north,4,9\nsouth,7,2\neast,5,5\n"),
+        ("0,1", "0.5,1.5\n-2.5,0.1\n0.7,0.3\n"),
         ("0,1", "red,big\nblue,small\n"),
     ];
     for (header, rows) in headers {
-        assert_eq!(names(&format!("{header}\n{rows}")), (header.into(), 2));
+        assert_eq!(names(&format!("{header}\n{rows}")), (header.into(), rows.lines().count()));
         assert!(read(format!("{header}\n{rows}")).notes.contains("took the first row as the header"));
         assert_eq!(
             Files::one(rows).read(&flags(|csv| csv.header(false))).rows,
@@ -70,12 +75,16 @@ fn footers_are_recognised() {
         "k,s\n7,a\n8,b\nSource: census, table 4\n",
         "k,s\n7,a\n8,b\n,\n\"Notes:\nrounded, then summed\",\nNot for release,\n",
         "k\ts\n7\ta\n8\tb\n* estimated\n",
+        "k,s\n7,a\n8,b\n--------\n2 records\n",
+        "k,s\n7,a\n8,b\n\nFigures are rounded, so sums differ, a little\n",
     ];
     for text in texts {
         let found = read(text);
         assert_eq!(found.rows, ["7|a", "8|b"], "{text:?}");
         assert!(found.notes.contains("skipped"), "{text:?}");
     }
+    assert_eq!(read("k,n\nx,1\ny,2\n,\nSource: us,\nProvisional,\n").rows, ["x|1", "y|2"]);
+    assert_refused(Files::one("k    s\n---- ---\n   7 a\n").open(&detect()), &["aligned with spaces"]);
     assert_eq!(read("k\n7\n(1 row)\n").rows, ["7"]);
     assert_eq!(read([&b"k,s\n7,a\n"[..], &[0x1a; 100]].concat()).rows, ["7|a"]);
 }

@@ -36,6 +36,7 @@ fn a_stray_quote_swallows_no_rows() {
 fn quoted_lines_stay_one_field_where_quoting_is_in_use() {
     let address = read("n,place\n1,\"4 Elm St\nLeeds, UK\"\n2,York\n");
     assert_eq!((address.rows.len(), &*address.notes), (2, ""));
+    assert_notes(&read("a\tb\tc\n1\t\"x\t5\n2\ty\n3\tz\"\t7\n4\tw\t8\n"), &["spans lines"]);
     let both = Files::one("n\ts\n1\t\"a\tb\"\n2\t\"c\n3\td\n4\te\"\n");
     let found = both.read(&detect());
     assert_eq!(found.rows, ["1|a\tb", "2|c\n3\td\n4\te"]);
@@ -99,6 +100,7 @@ fn signs_in_english_text_mean_windows_1252() {
         "it’s – fine",
         "5 µg",
         "£3 café",
+        "£3 naïve",
     ] {
         for rows in [1, 300] {
             let text = format!("n,s\n1,x\n{}", format!("2,{cell}\n").repeat(rows));
@@ -106,6 +108,9 @@ fn signs_in_english_text_mean_windows_1252() {
             assert_eq!(found.rows[1], format!("2|{cell}"));
         }
     }
+    assert_eq!(read(b"n,s\n1,na\xefve\n").rows, ["1|naïve"]);
+    let few_russian_words = encoding_rs::WINDOWS_1251.encode("n,s\n1,20°C\n2,Москва зимой\n").0;
+    assert_refused(Files::one(few_russian_words).open(&detect()), &["option `encoding`"]);
     let polish = format!("n,s\n{}", "1,Łukasz mieszka w Łodzi i często jeździ pociągiem\n".repeat(20));
     assert_eq!(read(encoding_rs::WINDOWS_1250.encode(&polish).0).rows, read(polish).rows);
 }
@@ -127,7 +132,11 @@ fn every_lossy_conversion_has_a_note() {
         (&["2021-03-04 05:06:07.123456789"], "2021-03-04 05:06:07.123456", "cut to microseconds"),
         (&["2016-12-31 23:59:60"], "2016-12-31 23:59:59", "leap second"),
         (&[&third], "0.3333333333333333", "rounded to the 17 digits"),
-        (&["-inf", "2.5", "Infinity", "1.79769313486232E+308"], "NULL", "infinite values in 3 rows"),
+        (
+            &["-inf", "2.5", "Infinity", "#DIV/0!", "1.79769313486232E+308"],
+            "NULL",
+            "infinite values in 4 rows",
+        ),
         (&["infinity", "2020-01-01", "10000-01-01", "0044-03-15 BC"], "NULL", "0 to 9999 in 3 rows"),
     ];
     for (values, first, note) in cases {
