@@ -1,5 +1,6 @@
 //! Benchmarks of the whole pipeline. Each prints a Markdown table; `docs/performance.md` has the results.
 
+mod csv_lexer;
 mod fan_out;
 mod floor;
 mod ndv;
@@ -25,6 +26,8 @@ enum Command {
     Worker(worker::Arguments),
     /// An analyze of a file against decoding it alone, and against counting a share of its rows
     Floor(floor::Arguments),
+    /// The CSV lexer against libraries, and what each would make of a whole analyze
+    CsvLexer(csv_lexer::Arguments),
     /// The accuracy of sampled and of merged global statistics
     GlobalAccuracy(partitions::AccuracyArguments),
     /// The time of the global step of both paths
@@ -43,6 +46,7 @@ fn main() -> ExitCode {
         Command::Point { point } => fan_out::run_point(&point),
         Command::Worker(arguments) => worker::run(&arguments),
         Command::Floor(arguments) => floor::run(&arguments),
+        Command::CsvLexer(arguments) => csv_lexer::run(&arguments),
         Command::GlobalAccuracy(arguments) => partitions::accuracy(&arguments),
         Command::GlobalStep(arguments) => partitions::step(&arguments),
         Command::Refresh(arguments) => partitions::refresh(&arguments),
