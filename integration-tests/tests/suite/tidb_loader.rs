@@ -9,6 +9,8 @@ use datum::{IntWidth, SqlType, TableSchema};
 use serde_json::Value;
 
 type Verdict = Result<(), String>;
+type TableRule = fn(&TableSchema, &Value) -> Verdict;
+type ItemRule = fn(&Entry<'_>) -> Verdict;
 
 /// A column's or index's entry, with the column's type.
 struct Entry<'a> {
@@ -16,13 +18,13 @@ struct Entry<'a> {
     sql_type: Option<&'a SqlType>,
 }
 
-const TABLE_RULES: [(&str, fn(&TableSchema, &Value) -> Verdict); 3] = [
+const TABLE_RULES: [(&str, TableRule); 3] = [
     ("LoadStatsFromJSONNoUpdate finds the table by its names", finds_the_table),
     ("LoadStatsFromJSONNoUpdate reads the top level into an unpartitioned table", has_global_on_top),
     ("LoadStatsFromJSONNoUpdate finds a partition by Name.L", finds_the_partitions),
 ];
 
-const ITEM_RULES: [(&str, fn(&Entry<'_>) -> Verdict); 6] = [
+const ITEM_RULES: [(&str, ItemRule); 6] = [
     ("TableStatsFromJSON needs a histogram, and takes a missing version for 1", has_its_members),
     ("Histogram.ConvertTo turns each bound into the column's type", bounds_convert),
     ("Histogram.LocateBucket searches ascending buckets", buckets_ascend),
