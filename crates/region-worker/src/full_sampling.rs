@@ -25,7 +25,7 @@ pub(crate) struct SamplingPlan {
 enum Group {
     /// A whole single column, whose slot is copied.
     Column(usize),
-    Hashed(GroupCounter),
+    Hashed(Box<GroupCounter>),
 }
 
 #[derive(Debug)]
@@ -51,7 +51,7 @@ impl FullSampling {
         let group_slots = slots.split_off(columns.specs.len());
         let group = |(members, slot): (Vec<Member>, SlotSummary)| match members[..] {
             [Member { offset, prefix: None }] if slots[offset] == slot => Group::Column(offset),
-            _ => Group::Hashed(GroupCounter::new(members, slot)),
+            _ => Group::Hashed(GroupCounter::new(members, slot).into()),
         };
         let groups = groups.into_iter().zip(group_slots).map(group).collect();
         let types: Vec<_> =
