@@ -6,6 +6,8 @@ mod envelope;
 pub(crate) mod fan_out;
 mod ledger;
 mod plain;
+#[cfg(test)]
+mod recorded;
 pub(crate) mod request;
 pub(crate) mod retry;
 pub(crate) mod sampling;
