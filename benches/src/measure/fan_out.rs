@@ -8,7 +8,8 @@ use std::time::Duration;
 use benches::Result;
 use cpu_time::ProcessTime;
 use serde::{Deserialize, Serialize};
-use tistat::{Analysis, Execution, Report};
+use tistat::harness::Serve;
+use tistat::{Analysis, Execution, Report, Source};
 
 use crate::plot::{self, Panel};
 use crate::support::{self, MIB, ScratchStore, count, median_by, print_heading, print_row};
@@ -18,7 +19,8 @@ use crate::support::{self, MIB, ScratchStore, count, median_by, print_heading, p
 
 Examples:
   measure fan-out --rows 100M --regions 1,100,10000 --pushdown true,false --svg regions.svg
-  measure fan-out --regions 1000 --stores 5 --latency-ms 20 --concurrency 1,4,16,64 --slow-stores 0,1")]
+  measure fan-out --regions 1000 --stores 5 --latency-ms 20 --concurrency 1,4,16,64 --slow-stores 0,1
+  measure fan-out --regions 10,100,1000 --transport channels,grpc,plain")]
 pub(crate) struct Arguments {
     /// The table, as for `tistat simulate --data`
     #[arg(long, default_value = "ints")]
@@ -53,6 +55,9 @@ pub(crate) struct Arguments {
     /// Whether a store's small regions are asked in one request
     #[arg(long, value_delimiter = ',', default_value = "true")]
     batching: Vec<bool>,
+    /// How requests reach the stores
+    #[arg(long, value_enum, value_delimiter = ',', default_value = "channels")]
+    transport: Vec<Transport>,
     /// Reports the run with the median time out of this many
     #[arg(long, default_value_t = 1)]
     runs: usize,
@@ -62,6 +67,16 @@ pub(crate) struct Arguments {
     /// Also plot them
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum Transport {
+    /// In-process channels
+    Channels,
+    /// gRPC on loopback, to a server in the same process
+    Grpc,
+    /// gRPC, to stores that answer as TiKV does
+    Plain,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -78,6 +93,8 @@ struct Point {
     slow_factor: f64,
     pushdown: u64,
     batching: u64,
+    /// A [`Transport`], by its position.
+    transport: u64,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -86,7 +103,7 @@ struct Measurement {
     report: Report,
     /// The part of `report.seconds.scan` that went into making up the rows.
     generation_seconds: f64,
-    /// All CPU time outside the workers.
+    /// All CPU time outside the workers. Over gRPC that includes both ends of the connections.
     root_cpu_seconds: f64,
     /// `None` on systems other than Linux.
     peak_memory_bytes: Option<u64>,
@@ -108,6 +125,7 @@ impl Axis {
     fn label(&self, point: &Point) -> String {
         match (self.name, self.value(point)) {
             ("pushdown" | "batching", value) => (if value == 0 { "off" } else { "on" }).into(),
+            ("transport", value) => ["channels", "grpc", "plain"][value as usize].into(),
             (_, value) => value.to_string(),
         }
     }
@@ -118,6 +136,7 @@ impl Arguments {
     fn axes(&self) -> Vec<Axis> {
         let axis = |name, values: &[u64], field| Axis { name, values: values.to_vec(), field };
         let numbers = |switches: &[bool]| switches.iter().map(|&is_on| is_on.into()).collect::<Vec<_>>();
+        let transports: Vec<u64> = self.transport.iter().map(|&transport| transport as u64).collect();
         let mut axes = vec![
             axis("rows", &self.rows, |point| &mut point.rows),
             axis("regions", &self.regions, |point| &mut point.regions),
@@ -129,6 +148,7 @@ impl Arguments {
             axis("slow stores", &self.slow_stores, |point| &mut point.slow_stores),
             axis("pushdown", &numbers(&self.pushdown), |point| &mut point.pushdown),
             axis("batching", &numbers(&self.batching), |point| &mut point.batching),
+            axis("transport", &transports, |point| &mut point.transport),
         ];
         axes.sort_by_key(|axis| std::cmp::Reverse(axis.values.len()));
         axes
@@ -228,11 +248,22 @@ pub(crate) fn run_point(point: &str) -> Result<()> {
     execution = given(point.threads).fold(execution, Execution::threads);
     execution = given(point.concurrency).fold(execution, Execution::concurrency);
 
-    let (scratch, started) = (ScratchStore::new()?, ProcessTime::now());
-    let report = Analysis::of(table.clone()).execution(execution).run(&scratch.store)?;
+    let serve = Serve::of(table.clone())
+        .execution(execution.clone())
+        .plain(point.transport == Transport::Plain as u64);
+    let server = (point.transport != Transport::Channels as u64).then(|| serve.start()).transpose()?;
+    let analysis = match &server {
+        Some(server) => Analysis::new(Source::new([server.url()])),
+        None => Analysis::of(table.clone()),
+    };
+
+    // A server may have made up all rows already, to sort them.
+    let (scratch, started, generated) = (ScratchStore::new()?, ProcessTime::now(), table.generation_time());
+    let mut report = analysis.execution(execution).run(&scratch.store)?;
+    report.seconds.scan += server.as_ref().map_or(0.0, |server| server.scan_time().as_secs_f64());
     let measurement = Measurement {
         point,
-        generation_seconds: table.generation_time().as_secs_f64(),
+        generation_seconds: (table.generation_time() - generated).as_secs_f64(),
         root_cpu_seconds: started.elapsed().as_secs_f64() - report.seconds.scan,
         peak_memory_bytes: peak_memory(),
         store_bytes: scratch.bytes()?,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use cpu_time::ThreadTime;
 use region_worker::{Interrupt, RegionSource, handle_request_with};
@@ -11,7 +11,7 @@ use sources::plain::{PlainWorker, with_tidb_keys};
 use sources::{Blocks, Partition, Table};
 use stats_builder::Item;
 use stats_proto::Message;
-use transport::{Cluster, Fault, FaultLog, Faults, FaultyCluster, Transport};
+use transport::{Cluster, Fault, FaultLog, Faults, FaultyCluster, Placement, Transport};
 
 use crate::{Error, Execution, Progress, Report, harness};
 
@@ -20,16 +20,27 @@ use crate::{Error, Execution, Progress, Report, harness};
 const INDEX_REGION_ROWS: u64 = 250_000;
 /// Under faults, a region can split into about this many.
 const PIECES_PER_REGION: u64 = 8;
+/// In real time, a late reply takes this long, and so does the call whose reply is lost.
+const REAL_DELAY: Duration = Duration::from_secs(1);
 
-/// A running cluster that holds some partitions of one table.
-pub(crate) struct Deployment {
-    pub(crate) root: Root,
-    pub(crate) targets: Vec<Target>,
+/// The clock that faults strike by.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Time {
+    /// That of a root in this process.
+    Virtual,
+    Real,
+}
+
+/// Running stores that hold some partitions of one table.
+pub(crate) struct Stores {
+    pub(crate) cluster: Arc<dyn Placement>,
+    /// How long a root should wait for a reply, if some can be lost.
+    timeout: Option<Duration>,
     scan_nanos: Arc<AtomicU64>,
     fault_log: FaultLog,
 }
 
-impl Deployment {
+impl Stores {
     /// Puts `partitions` of `table` on an in-process cluster, with the index keys of `key_scans`.
     pub(crate) fn start(
         table: &Arc<dyn Table>,
@@ -37,12 +48,12 @@ impl Deployment {
         execution: &Execution,
         seed: u64,
         key_scans: &[(Item, i64)],
+        time: Time,
     ) -> Result<Self, Error> {
-        let mut root_options = execution.root_options()?;
-        let is_plain = execution.faults.as_ref().is_some_and(Faults::has_plain_stores);
+        let (threads, is_plain) = (execution.root_options()?.threads, execution.has_plain_stores());
         let table = if is_plain { with_tidb_keys(Arc::clone(table))? } else { Arc::clone(table) };
         let rows: Vec<u64> = partitions.iter().map(|partition| partition.rows().unwrap_or(0)).collect();
-        let regions = execution.regions_per_partition(&rows, root_options.threads)?;
+        let regions = execution.regions_per_partition(&rows, threads)?;
         let splits = Splits { table: &*table, partitions, regions, key_scans };
 
         let worker = Arc::new(Worker {
@@ -53,23 +64,57 @@ impl Deployment {
         });
         let (scan_nanos, fault_log) =
             (Arc::clone(&worker.nanos), execution.fault_log.clone().unwrap_or_default());
-        let (shape, split_keys) =
-            (execution.cluster_options(root_options.threads, seed)?, splits.keys(1, true)?);
-        let cluster: Arc<dyn Transport> = match &execution.faults {
-            None => Arc::new(
-                Cluster::start(&shape, split_keys, worker).map_err(Error::io("cannot start the stores"))?,
-            ),
-            Some(faults) => {
-                let loose_keys = splits.loose_keys(faults)?;
-                let cluster =
-                    FaultyCluster::new(&shape, split_keys, loose_keys, worker, faults, fault_log.clone());
-                root_options.retry.timeout.get_or_insert(cluster.timeout());
-                Arc::new(cluster)
-            }
+        let (shape, split_keys) = (execution.cluster_options(threads, seed)?, splits.keys(1, true)?);
+        let Some(faults) = &execution.faults else {
+            let cluster =
+                Cluster::start(&shape, split_keys, worker).map_err(Error::io("cannot start the stores"))?;
+            return Ok(Self { cluster: Arc::new(cluster), timeout: None, scan_nanos, fault_log });
         };
+        let mut cluster = FaultyCluster::new(
+            &shape,
+            split_keys,
+            splits.loose_keys(faults)?,
+            worker,
+            faults,
+            fault_log.clone(),
+        );
+        if time == Time::Real {
+            cluster = cluster.in_real_time(REAL_DELAY);
+        }
+        Ok(Self { timeout: Some(cluster.timeout()), cluster: Arc::new(cluster), scan_nanos, fault_log })
+    }
+
+    /// The CPU time that the workers have taken.
+    #[cfg(feature = "tikv")]
+    pub(crate) fn scan_time(&self) -> Duration {
+        Duration::from_nanos(self.scan_nanos.load(Ordering::Relaxed))
+    }
+}
+
+/// A root, and the partitions that it is to scan.
+pub(crate) struct Deployment {
+    pub(crate) root: Root,
+    pub(crate) targets: Vec<Target>,
+    scan_nanos: Arc<AtomicU64>,
+    fault_log: FaultLog,
+}
+
+impl Deployment {
+    /// Starts [`Stores`], and puts a root in front of them.
+    pub(crate) fn start(
+        table: &Arc<dyn Table>,
+        partitions: &[Partition],
+        execution: &Execution,
+        seed: u64,
+        key_scans: &[(Item, i64)],
+    ) -> Result<Self, Error> {
+        let Stores { cluster, timeout, scan_nanos, fault_log } =
+            Stores::start(table, partitions, execution, seed, key_scans, Time::Virtual)?;
+        let mut options = execution.root_options()?;
+        options.retry.timeout = options.retry.timeout.or(timeout);
         let target = |partition: &Partition| Target::new(partition.id(), partition.name(), partition.rows());
         let targets = partitions.iter().map(target).collect();
-        Ok(Self { root: Root::new(cluster, root_options)?, targets, scan_nanos, fault_log })
+        Ok(Self { root: Root::new(cluster, options)?, targets, scan_nanos, fault_log })
     }
 
     /// Reaches `targets` on a cluster that is not ours to start.

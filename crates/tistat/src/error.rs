@@ -55,6 +55,15 @@ impl Error {
         matches!(self, Self::Root(RootError::Cancelled) | Self::Store(stats_store::StoreError::Interrupted))
     }
 
+    /// A failure to reach or to serve the cluster that is called `place`.
+    #[cfg(feature = "tikv")]
+    pub(crate) fn grpc(place: impl std::fmt::Display) -> impl FnOnce(tikv_grpc::GrpcError) -> Self {
+        move |error| match error {
+            tikv_grpc::GrpcError::Options(message) => Self::Usage(message),
+            other => sources::SourceError::Data { place: place.to_string(), cause: other.to_string() }.into(),
+        }
+    }
+
     pub(crate) fn io(action: impl std::fmt::Display) -> impl FnOnce(std::io::Error) -> Self {
         move |source| Self::Io { action: action.to_string(), source }
     }

@@ -57,6 +57,8 @@ pub struct Execution {
     pub(crate) fault_log: Option<FaultLog>,
     pub(crate) suppress_duplicates: Option<bool>,
     pub(crate) worker: Option<Arc<dyn Worker>>,
+    /// Whether the stores are plain even without faults that say so.
+    pub(crate) plain: bool,
 }
 
 impl Execution {
@@ -146,9 +148,14 @@ impl Execution {
         Ok(options)
     }
 
+    pub(crate) fn has_plain_stores(&self) -> bool {
+        self.plain || self.faults.as_ref().is_some_and(Faults::has_plain_stores)
+    }
+
     pub(crate) fn cluster_options(&self, threads: usize, seed: u64) -> Result<ClusterOptions, Error> {
         let mut options = ClusterOptions::default();
         options.stores = within("stores", self.stores.unwrap_or(1), 1, MAX_THREADS)?;
+        options.plain = self.has_plain_stores();
         options.threads_per_store = threads.div_ceil(options.stores);
         let (slow_stores, factor) = self.slow_stores.unwrap_or((0, 1.0));
         options.latency =

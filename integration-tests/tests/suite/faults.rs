@@ -63,13 +63,20 @@ fn report(test: &FaultTest, faults: &str) -> Report {
 fn seeded_schedules_change_no_byte_or_store_nothing() {
     let schedules = std::env::var("TISTAT_FAULT_SCHEDULES").map_or(200, |count| count.parse().unwrap());
     let (pipelines, mut struck, mut refused) = (pipelines(), BTreeMap::<Fault, u64>::new(), 0);
-    for (seed, (number, test)) in (0..schedules).zip(pipelines.iter().enumerate().cycle()) {
+    let run = |seed: u64| {
         // Nothing in TiKV's replies would show a flipped bit.
         let faults = match seed % 2 {
             0 => Faults::random(seed),
             _ => Faults::random(seed).with(Fault::Flip, 0.0).with_plain_stores(),
         };
-        let trial = test.run(&faults).unwrap_or_else(|error| panic!("pipeline {number} {error}"));
+        let number = seed as usize % pipelines.len();
+        (seed, pipelines[number].run(&faults).unwrap_or_else(|error| panic!("pipeline {number} {error}")))
+    };
+    let trials: Vec<_> = std::thread::scope(|scope| {
+        let half = |first| scope.spawn(move || (first..schedules).step_by(2).map(run).collect::<Vec<_>>());
+        [0, 1].map(half).into_iter().flat_map(|half| half.join().unwrap()).collect()
+    });
+    for (seed, trial) in trials {
         trial.faults.iter().for_each(|(&fault, count)| *struck.entry(fault).or_default() += count);
         if let Err(error) = trial.outcome {
             assert!(error.to_string().starts_with("gave up on the keys from 74"), "seed {seed}: {error}");

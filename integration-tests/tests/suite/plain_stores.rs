@@ -251,4 +251,8 @@ fn what_the_stores_cannot_do_is_said_and_not_claimed() {
         warnings.contains("`ndv` had no effect") && warnings.contains("cannot count `half`"),
         "{warnings}"
     );
+
+    let version1 = on_plain(&table, Options::default().stats_version(1), 6);
+    assert!(version1.stats(None).get(Item::Column(1)).is_none() && version1.column(0).ndv.value == 40);
+    assert!(version1.report.warnings[0].contains("`half` has no version-1 statistics"));
 }

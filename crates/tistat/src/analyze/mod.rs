@@ -61,7 +61,7 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    /// An analyze of files or of a MySQL table. The store remembers the source.
+    /// An analyze of files, of a MySQL table or of a table in TiKV. The store remembers the source.
     pub fn new(source: Source) -> Self {
         Self::with_input(Input::Source(Box::new(source)))
     }
@@ -80,7 +80,7 @@ impl Analysis {
         schema: TableSchema,
         targets: impl IntoIterator<Item = Target>,
     ) -> Self {
-        let table = RemoteTable { transport, schema, targets: targets.into_iter().collect() };
+        let table = RemoteTable { transport, schema, targets: targets.into_iter().collect(), ids: None };
         Self::with_input(Input::Rows(Rows::Remote(Arc::new(table))))
     }
 

@@ -70,7 +70,12 @@ impl Analysis {
 
         // Only now does the source know what the scan came across, such as NaN.
         report.notes.splice(..0, scan.table.iter().flat_map(|table| table.notes()));
-        report.warnings.splice(..0, scan.table.iter().flat_map(|table| table.warnings()));
+        let warnings =
+            scan.table.as_ref().map_or_else(|| opened.rows.schema().warnings(), |table| table.warnings());
+        report.warnings.splice(..0, warnings);
+        if report.scanned_rows == 0 {
+            report.warnings.extend(opened.source.as_ref().and_then(|source| source.doubt_if_empty()));
+        }
         tracing::info!(regions = report.regions, retries = report.retries, "built the statistics");
         Ok(staged)
     }

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use sources::{SourceError, dumpling};
 
 use super::flags::{ExecutionFlags, StatisticsFlags};
-use super::input::{SourceFlags, in_file};
+use super::input::{SourceFlags, TlsFlags, in_file};
 use super::{Context, output};
-use crate::{Analysis, Error, Report};
+use crate::{Analysis, Error, Report, Source};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -17,9 +17,10 @@ use crate::{Analysis, Error, Report};
   tistat analyze orders/ --partition p3
   tistat analyze orders/ --memory-limit 256MiB --resume
   tistat analyze dumpling-export/
-  MYSQL_PWD=... tistat analyze mysql://reader@replica/shop/orders")]
+  MYSQL_PWD=... tistat analyze mysql://reader@replica/shop/orders
+  tistat analyze 'tikv://pd:2379/shop/orders?tidb=tidb:10080'")]
 pub(super) struct Arguments {
-    /// CSV or Parquet files, a directory of them, a Dumpling export, `-` for standard input, or mysql://user@host/db/table
+    /// CSV or Parquet files, a directory of them, a Dumpling export, `-` for standard input, mysql://user@host/db/table, or tikv://pd:port/db/table?tidb=host:port
     #[arg(value_name = "SOURCE", required = true)]
     inputs: Vec<PathBuf>,
     /// The table's name [default: the file's name without its extension]
@@ -31,8 +32,13 @@ pub(super) struct Arguments {
     /// Reuse the partitions that an interrupted run has finished, where options and rows are unchanged
     #[arg(long)]
     resume: bool,
+    /// For a tikv:// source: a file of the table's JSON, in the place of TiDB's status port
+    #[arg(long, value_name = "FILE.json")]
+    table_info: Option<PathBuf>,
     #[command(flatten)]
     source: SourceFlags,
+    #[command(flatten)]
+    tls: TlsFlags,
     #[command(flatten)]
     statistics: StatisticsFlags,
     #[command(flatten)]
@@ -89,9 +95,14 @@ fn concerns_every_table(error: &Error) -> bool {
 }
 
 fn analyze(arguments: &Arguments, table: Option<&str>, context: &Context) -> Result<Report, Error> {
-    let mut analysis = Analysis::new(arguments.source.source(&arguments.inputs, table)?)
-        .options(arguments.statistics.options())
-        .resume(arguments.resume);
+    let mut source = arguments
+        .table_info
+        .iter()
+        .fold(arguments.source.source(&arguments.inputs, table)?, Source::table_info);
+    if let Some([authority, certificate, key]) = arguments.tls.files() {
+        source = source.tls(authority, certificate, key);
+    }
+    let mut analysis = Analysis::new(source).options(arguments.statistics.options()).resume(arguments.resume);
     if let Some(names) = &arguments.partition {
         analysis = analysis.partitions(names);
     }

@@ -59,6 +59,27 @@ pub(super) struct CsvFlags {
     pad_rows: bool,
 }
 
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Mutual TLS with a cluster")]
+pub(super) struct TlsFlags {
+    /// The certificate of the authority that has signed both sides' certificates
+    #[arg(long, value_name = "FILE.pem", requires_all = ["tls_cert", "tls_key"])]
+    tls_ca: Option<PathBuf>,
+    /// This side's certificate
+    #[arg(long, value_name = "FILE.pem", requires = "tls_ca")]
+    tls_cert: Option<PathBuf>,
+    /// Its private key
+    #[arg(long, value_name = "FILE.pem", requires = "tls_ca")]
+    tls_key: Option<PathBuf>,
+}
+
+impl TlsFlags {
+    /// The files of the authority, the certificate and the key.
+    pub(super) fn files(&self) -> Option<[&PathBuf; 3]> {
+        Some([self.tls_ca.as_ref()?, self.tls_cert.as_ref()?, self.tls_key.as_ref()?])
+    }
+}
+
 impl SourceFlags {
     pub(super) fn source(&self, inputs: &[PathBuf], table: Option<&str>) -> Result<Source, Error> {
         let mut source = Source::new(inputs).csv(self.csv.format());

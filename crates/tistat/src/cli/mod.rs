@@ -21,6 +21,8 @@ mod parts;
 mod queries;
 mod record;
 mod refresh;
+#[cfg(feature = "tikv")]
+mod serve;
 mod show;
 mod simulate;
 mod stale;
@@ -72,7 +74,7 @@ struct Arguments {
 enum Command {
     /// Analyze a generated table on an in-process cluster, and compare the result with the truth
     Simulate(Box<simulate::Arguments>),
-    /// Analyze files, a directory, standard input or a MySQL table
+    /// Analyze files, a directory, standard input, a MySQL table or a table in TiKV
     Analyze(Box<analyze::Arguments>),
     /// List the tables, or show the statistics of a table or column
     Show(show::Arguments),
@@ -105,6 +107,9 @@ enum Command {
     Merge(parts::MergeArguments),
     /// Say which index each query should use, and which indexes to create
     Advise(advise::Arguments),
+    /// Offer a table over gRPC, as a test double of a TiKV cluster
+    #[cfg(feature = "tikv")]
+    Serve(Box<serve::Arguments>),
     /// Print a script that completes commands and options in a shell
     Completions(completions::Arguments),
 }
@@ -165,6 +170,8 @@ pub fn main() -> ExitCode {
         Command::Collect(arguments) => parts::collect(&arguments, &context),
         Command::Merge(arguments) => parts::merge(&arguments, &context),
         Command::Advise(arguments) => advise::run(&arguments, &context),
+        #[cfg(feature = "tikv")]
+        Command::Serve(arguments) => serve::run(&arguments, &context),
         Command::Completions(arguments) => completions::run(&arguments, &context),
     };
     let Err(error) = result else { return ExitCode::SUCCESS };

@@ -1,5 +1,5 @@
 //! Tools to test a statistics pipeline: plug in a [`Worker`], check its [`conformance`], and run it
-//! under seeded [`Faults`] with a [`FaultTest`].
+//! under seeded [`Faults`] with a [`FaultTest`]. To test a root, offer it a table over gRPC with `Serve`.
 //!
 //! ```
 //! use tistat::harness::{FaultTest, Faults, conformance, reference_worker};
@@ -20,11 +20,15 @@
 pub(crate) mod accuracy;
 mod conformance;
 mod fault_test;
+#[cfg(feature = "tikv")]
+mod serve;
 
 use sources::Table;
 
 pub use conformance::{Check, Conformance, Requirement, conformance};
 pub use fault_test::{FaultTest, Trial, Violation};
+#[cfg(feature = "tikv")]
+pub use serve::{Serve, Serving};
 pub use transport::{Fault, FaultSpecError, Faults};
 pub use {region_worker, stats_proto as proto};
 

@@ -28,12 +28,18 @@ impl Listing {
         let opened = rows.partitions();
         let names: Vec<&str> = opened.iter().filter_map(|&(name, _)| name).collect();
         let mut listing = Self::new(rows.schema(), fingerprints, &names, is_server || rows.is_remote());
-        if rows.is_remote() {
-            // TiDB gives a partition a new id when it is truncated or exchanged.
+        if let Rows::Remote(table) = rows {
+            // TiDB gives a partition a new id when it is truncated or exchanged, and a column when it is
+            // dropped and added again.
+            let column_id = |offset| table.ids.as_ref()?.column(offset);
+            let column_ids: String = (0..).map_while(column_id).map(|id| format!(" {id}")).collect();
             for (name, id) in opened {
                 if let Some(&at) = listing.places.get(&name.map(str::to_lowercase)) {
                     let definition = &mut listing.partitions[at].definition;
-                    *definition = Some(hash(&format!("{} {id}", definition.as_deref().unwrap_or_default())));
+                    *definition = Some(hash(&format!(
+                        "{} {id}{column_ids}",
+                        definition.as_deref().unwrap_or_default()
+                    )));
                 }
             }
         }

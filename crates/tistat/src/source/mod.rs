@@ -1,8 +1,10 @@
 //! Where a table's rows are, in a form that the store can remember.
 
 mod rows;
+#[cfg(feature = "tikv")]
+mod tikv;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use datum::TableSchema;
@@ -14,7 +16,7 @@ pub(crate) use self::rows::{RemoteTable, Rows, widening};
 use crate::options::setters;
 use crate::{CsvFormat, Error};
 
-/// Files, a directory, `-` for standard input, or a `mysql://` URL, and how to read them.
+/// Files, a directory, `-` for standard input, or a `mysql://` or `tikv://` URL, and how to read them.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Source {
@@ -25,6 +27,11 @@ pub struct Source {
     schema: Option<TableSchema>,
     time_zone: Option<String>,
     csv: Option<CsvFormat>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    table_info: Option<PathBuf>,
+    /// The files of the authority, the certificate and the key.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tls: Option<[PathBuf; 3]>,
 }
 
 /// The source of all of a table's partitions, as [`TableRecord::source`] has it.
@@ -74,6 +81,19 @@ impl Source {
         time_zone: impl Into<String>,
         /// Says how CSV and TSV files are written, where that is not to be detected.
         csv: CsvFormat,
+        /// For a `tikv://` URL: a file of the table's JSON, in the place of TiDB's status port.
+        table_info: impl Into<PathBuf>,
+    }
+
+    /// For a `tikv://` URL: the PEM files of the cluster's authority, and of the client's certificate and key.
+    #[must_use]
+    pub fn tls(
+        self,
+        authority: impl AsRef<Path>,
+        certificate: impl AsRef<Path>,
+        key: impl AsRef<Path>,
+    ) -> Self {
+        Self { tls: Some([authority.as_ref(), certificate.as_ref(), key.as_ref()].map(Into::into)), ..self }
     }
 
     /// Takes the schema from `CREATE TABLE` statements: the one with the table's name or, if the
@@ -131,6 +151,12 @@ impl Source {
         partitions: Option<&[String]>,
         threads: usize,
     ) -> Result<Rows, Error> {
+        if self.is_cluster() {
+            #[cfg(feature = "tikv")]
+            return Ok(Rows::Remote(Arc::new(tikv::connect(self)?)));
+            #[cfg(not(feature = "tikv"))]
+            return Err(Error::Usage("a tikv:// source needs the feature `tikv`".into()));
+        }
         Ok(Rows::Local(self.open_with(stored, partitions.filter(|_| !self.is_server()), threads)?))
     }
 
@@ -165,11 +191,11 @@ impl Source {
     pub(crate) fn standing_in_for(&self, table: &str, remembered: Option<&Remembered>) -> Self {
         let earlier = remembered.map(|remembered| &remembered.source);
         Self {
-            inputs: self.inputs.clone(),
             table: Some(table.into()),
             schema: self.schema.clone().map(|schema| schema.with_name(table)),
             time_zone: self.time_zone.clone().or_else(|| earlier?.time_zone.clone()),
             csv: self.csv.clone().or_else(|| earlier?.csv.clone()),
+            ..self.clone()
         }
     }
 
@@ -202,7 +228,19 @@ impl Source {
     }
 
     pub(crate) fn is_server(&self) -> bool {
-        self.inputs.iter().any(|input| sources::redacted(input).starts_with("mysql://"))
+        self.is_cluster() || self.inputs.iter().any(|input| sources::redacted(input).starts_with("mysql://"))
+    }
+
+    /// What to tell the user if this source has no rows, where that may be a mistake which nothing else shows.
+    pub(crate) fn doubt_if_empty(&self) -> Option<String> {
+        let cause = "the file is out of date, or the cluster uses keyspaces, which are not supported";
+        let path = self.table_info.as_ref()?.display();
+        Some(format!("the cluster has no rows under the ids in {path}; if the table is not empty, {cause}"))
+    }
+
+    /// Whether the stores of a TiKV cluster hold the rows, which then never reach this process.
+    fn is_cluster(&self) -> bool {
+        self.inputs.iter().any(|input| input.to_string_lossy().starts_with("tikv://"))
     }
 
     /// Whether both name the same files or server, however they spell them.
@@ -212,6 +250,9 @@ impl Source {
     }
 
     pub(crate) fn fingerprints(&self, stored: Option<&TableSchema>) -> Result<Fingerprints, Error> {
+        if self.is_cluster() {
+            return Ok(Vec::new());
+        }
         let prints = sources::fingerprint(&self.inputs, &self.options(stored)?)?;
         Ok(prints.into_iter().map(|(partition, print)| (partition.name().map(Into::into), print)).collect())
     }
@@ -227,10 +268,23 @@ impl Source {
         };
         let inputs = self.inputs.iter().map(lasting).collect::<Option<_>>().unwrap_or_default();
         let table = Some(self.table.clone().unwrap_or_else(|| self.table_name()));
-        Self { inputs, table, schema: None, ..self.clone() }
+        let absolute = |path: PathBuf| std::path::absolute(&path).unwrap_or(path);
+        let (table_info, tls) =
+            (self.table_info.clone().map(absolute), self.tls.clone().map(|files| files.map(absolute)));
+        Self { inputs, table, schema: None, table_info, tls, ..self.clone() }
     }
 
     fn options(&self, stored: Option<&TableSchema>) -> Result<SourceOptions, Error> {
+        if self.is_cluster() {
+            return Err(Error::Usage(
+                "only `analyze` and `refresh` can read a tikv:// source, since its rows stay in the cluster"
+                    .into(),
+            ));
+        } else if self.table_info.is_some() || self.tls.is_some() {
+            return Err(Error::Usage(
+                "option `table_info` and TLS files are only for a tikv:// source".into(),
+            ));
+        }
         // `database.table` tells the tables of a Dumpling export apart, which a schema's name cannot.
         let name = self.table.clone().unwrap_or_else(|| self.table_name());
         if name.trim().is_empty() {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use datum::TableSchema;
+use datum::{TableIds, TableSchema};
 use root_collector::Target;
 use sources::Table;
 use transport::Transport;
@@ -21,6 +21,8 @@ pub(crate) struct RemoteTable {
     pub(crate) schema: TableSchema,
     /// All its partitions, in order. An unpartitioned table has one, without a name.
     pub(crate) targets: Vec<Target>,
+    /// The ids of its columns and indexes, if the cluster has told them.
+    pub(crate) ids: Option<Arc<TableIds>>,
 }
 
 impl Rows {
