@@ -5,7 +5,7 @@
 use std::hint::black_box;
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use tistat::estimator::Method;
+use tistat::estimator::{Catalog, Estimator, Method};
 use tistat::sources::{SimulationSpec, simulate};
 use tistat::{Analysis, Store};
 
@@ -52,5 +52,48 @@ fn estimating(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(benches, estimating);
+/// Each table's name, rows and columns. The keys of the first two overflow their sketches.
+const SHOP: [(&str, u64, &str); 4] = [
+    (
+        "items",
+        1_000_000,
+        "sale=uniform(400K),product=zipf(20K;0.9),day=uniform(2500):date,due=correlated(day;0.7)",
+    ),
+    ("sales", 400_000, "id=sequence,customer=zipf(150K;0.7),day=uniform(2500):date"),
+    ("customers", 150_000, "id=sequence,land=uniform(25)"),
+    ("products", 20_000, "id=sequence,kind=zipf(150):string"),
+];
+
+const FOUR_TABLES: &str = "SELECT COUNT(*) FROM items i, sales s, customers c, products p \
+                           WHERE i.sale = s.id AND s.customer = c.id AND i.product = p.id";
+
+/// The time to parse and estimate a query whose join keys have been used before.
+fn queries(criterion: &mut Criterion) {
+    let table = |(name, rows, data): (&str, u64, &str)| {
+        let spec = SimulationSpec::default().with_rows(rows).with_partitions(0).with_data(data).unwrap();
+        let store = Store::in_memory().unwrap();
+        Analysis::of(simulate(&spec).unwrap()).run(&store).unwrap();
+        let snapshot = store.read().unwrap();
+        let schema = tistat::schema(&snapshot, "simulated").unwrap().with_name(name);
+        let sample = snapshot.sample("simulated").unwrap().unwrap();
+        Estimator::new(schema, snapshot.stats("simulated", None).unwrap()).with_sample(sample)
+    };
+    let catalog = Catalog::new(SHOP.map(table));
+    let mut group = criterion.benchmark_group("four tables");
+    for (name, filters) in [
+        ("no filter", ""),
+        (
+            "a filter on each",
+            " AND i.day < i.due AND s.day < '2003-05-06' AND c.land < 5 AND p.kind <> 'v0000000002'",
+        ),
+    ] {
+        let sql = format!("{FOUR_TABLES}{filters}");
+        let estimate = || catalog.query(black_box(&sql)).unwrap().estimate(Method::Auto).unwrap().rows();
+        // The first call prepares the join keys.
+        assert!((1.0..1.1e6).contains(&estimate()), "{sql}");
+        group.bench_function(name, |bencher| bencher.iter(estimate));
+    }
+}
+
+criterion_group!(benches, estimating, queries);
 criterion_main!(benches);

@@ -6,13 +6,14 @@ use std::time::Duration;
 
 use stats_builder::{Item, KeptSample};
 
-use crate::{Estimator, Shape};
+use crate::estimator::Estimator;
+use crate::plan::Shape;
 
-/// Statistics are stale once more than this share of the analyzed rows has changed.
-const STALE_SHARE: f64 = 0.1;
+/// Statistics are stale once more than this fraction of the analyzed rows has changed.
+const STALE_FRACTION: f64 = 0.1;
 /// The level that covers the last scenario. Each one above it doubles the rows and the time.
 const LAST_SCENARIO: u8 = 4;
-/// Enough to put a share of 1% within a tenth of itself, 19 times in 20.
+/// Enough to put a selectivity of 1% within a tenth of itself, 19 times in 20.
 const BASE_ROWS: usize = 1 << 15;
 const BASE_TIME: Duration = Duration::from_secs(2);
 
@@ -70,19 +71,20 @@ impl Level {
     /// Why, at this level, a predicate of this shape should be estimated from a fresh sample of up
     /// to `rows`. Expressions and several columns need none if the kept sample is as large.
     pub fn scenario(self, table: &Estimator, shape: &Shape, rows: usize) -> Option<Scenario> {
+        let (is_analyzed, table) = (table.is_analyzed(), &table.table);
         let is_kept = table.sample.as_ref().is_some_and(|sample| {
             (sample.len() >= rows || sample.rate >= 1.0)
                 && shape.columns.iter().all(|&column| sample.has(column))
         });
         let analyzed = table.analyzed_rows().unwrap_or(table.rows);
-        let is_stale = table.is_superseded || table.modified_rows as f64 > STALE_SHARE * analyzed as f64;
+        let is_stale = table.is_superseded || table.modified_rows as f64 > STALE_FRACTION * analyzed as f64;
         let lacks =
             |&column: &usize| table.subject(Item::Column(column)).is_none() && table.models[column].is_none();
         let scenarios = [
             (
                 1,
                 Scenario::Unanalyzed,
-                !table.is_analyzed() && (shape.columns.is_empty() || shape.columns.iter().any(lacks)),
+                !is_analyzed && (shape.columns.is_empty() || shape.columns.iter().any(lacks)),
             ),
             (2, Scenario::Stale, is_stale),
             (
@@ -104,16 +106,17 @@ impl Estimator {
     /// Says that the rows have changed since the analyze, by an amount that nobody recorded.
     #[must_use]
     pub fn with_unrecorded_changes(mut self) -> Self {
-        self.is_superseded = true;
+        self.table.is_superseded = true;
         self
     }
 
     /// Another estimator with the same statistics and a uniform sample of today's `rows`.
     pub fn resampled(&self, sample: impl Into<Arc<KeptSample>>, rows: u64) -> Self {
-        let mut fork = Self::new(self.schema.clone(), None);
-        (fork.stats, fork.models) = (self.stats.clone(), self.models.clone());
-        (fork.observations, fork.is_superseded) = (self.observations.clone(), self.is_superseded);
-        fork.with_changes(rows, self.modified_rows).with_fresh_sample(sample, rows)
+        let mut fork = Self::new(self.table.schema.clone(), None);
+        (fork.table.stats, fork.table.models) = (self.table.stats.clone(), self.table.models.clone());
+        (fork.table.observations, fork.table.is_superseded) =
+            (self.table.observations.clone(), self.table.is_superseded);
+        fork.with_changes(rows, self.table.modified_rows).with_fresh_sample(sample, rows)
     }
 
     /// Like [`resampled`](Self::resampled), for a sample of short runs of neighbouring rows from all
@@ -121,13 +124,13 @@ impl Estimator {
     /// by how alike such rows turn out to be.
     pub fn resampled_in_blocks(&self, sample: impl Into<Arc<KeptSample>>, rows: u64) -> Self {
         let mut fork = self.resampled(sample, rows);
-        fork.sample = fork.sample.map(crate::sample::Sample::in_blocks);
+        fork.table.sample = fork.table.sample.map(crate::sample::Sample::in_blocks);
         fork
     }
 
     fn is_analyzed(&self) -> bool {
         // A dump may hold the statistics of partitions and none of their table.
-        self.stats.as_ref().is_some_and(|stats| stats.items().next().is_some())
-            || (self.stats.is_none() && self.partitions.is_some() && self.rows > 0)
+        self.table.stats.as_ref().is_some_and(|stats| stats.items().next().is_some())
+            || (self.table.stats.is_none() && self.partitions.is_some() && self.table.rows > 0)
     }
 }

@@ -31,6 +31,17 @@ pub enum EstimateError {
         /// What is wrong with the value.
         source: DatumError,
     },
+    /// The text of a query is malformed, or does not fit the tables.
+    #[error(transparent)]
+    Query(#[from] sql_front::SqlError),
+    /// A subset of a query's tables is empty, or has a position that the query lacks.
+    #[error("{subset:?} is not a subset of the query's {tables} tables")]
+    Subset {
+        /// The positions that were given.
+        subset: Vec<usize>,
+        /// How many tables the query has.
+        tables: usize,
+    },
     /// The table has no partition of this name.
     #[error("table {table:?} has no partition {partition:?}")]
     UnknownPartition {

@@ -11,7 +11,7 @@ pub enum Method {
     Auto,
     /// TopN lists, histograms and sketches. Columns that no index covers are taken as independent.
     Statistics,
-    /// The matching share of the sample, as it is.
+    /// The matching fraction of the sample, as it is.
     Sample,
 }
 
@@ -20,7 +20,7 @@ pub enum Method {
 pub struct Estimate {
     pub(crate) selectivity: f64,
     pub(crate) table_rows: f64,
-    /// As shares of the table.
+    /// As fractions of the table.
     pub(crate) interval: Option<(f64, f64)>,
     pub(crate) source: Source,
     pub(crate) factors: Vec<Factor>,
@@ -34,13 +34,13 @@ impl Estimate {
 
     /// [`rows`](Self::rows) as a whole number. A fraction of a row is 1, so 0 means that none is expected.
     pub fn count(&self) -> u64 {
-        // Less than this is what rounding leaves of a share of 0.
+        // Less than this is what rounding leaves of a selectivity of 0.
         const NOISE: f64 = 1e-14;
         let least = u64::from(self.selectivity > NOISE && self.table_rows > 0.0);
         (self.rows().round() as u64).max(least)
     }
 
-    /// The share of the table's rows, or for a join that of all pairs of rows.
+    /// The fraction of the table's rows, or for a join that of all pairs of rows.
     pub fn selectivity(&self) -> f64 {
         self.selectivity
     }
@@ -72,11 +72,11 @@ pub struct Factor {
     pub depth: usize,
     /// The condition, as the estimator understood it.
     pub condition: String,
-    /// The share of the rows that it keeps.
+    /// The fraction of the rows that it keeps.
     pub selectivity: f64,
     /// Where that came from.
     pub source: Source,
-    /// The sample's 95% interval for the share.
+    /// The sample's 95% interval for the selectivity.
     pub interval: Option<(f64, f64)>,
     /// Anything more: sample hits, the name of an index or of a histogram.
     pub detail: String,
@@ -118,6 +118,8 @@ pub enum Source {
     Feedback,
     /// A fixed guess.
     Pseudo,
+    /// The sum over the disjoint ranges that nested `AND` and `OR` come to.
+    Cases,
 }
 
 impl fmt::Display for Source {
@@ -138,6 +140,7 @@ impl fmt::Display for Source {
             Self::Sketches => "counting sketches",
             Self::Model => "column model",
             Self::Feedback => "feedback",
+            Self::Cases => "disjoint ranges",
             Self::Pseudo => "pseudo statistics",
         })
     }

@@ -84,11 +84,17 @@ impl Evaluation {
         }
         let summary = |(class, mut errors): (&str, Vec<f64>)| {
             errors.sort_unstable_by(f64::total_cmp);
-            let [median, p95, max] =
-                [50, 95, 100].map(|percent| errors[(errors.len() * percent).div_ceil(100) - 1]);
+            let [median, p95, max] = [50, 95, 100].map(|percent| nearest_rank(&errors, percent));
             ClassSummary { class: class.into(), predicates: errors.len(), median, p95, max }
         };
         classes.into_iter().map(summary).collect()
+    }
+
+    /// The q-error that `percent` of all outcomes stay within, by nearest rank. Without outcomes it is 1.
+    pub fn percentile(&self, percent: usize) -> f64 {
+        let mut errors: Vec<f64> = self.outcomes.iter().map(Outcome::q_error).collect();
+        errors.sort_unstable_by(f64::total_cmp);
+        nearest_rank(&errors, percent)
     }
 
     /// The `count` outcomes with the greatest q-error, worst first.
@@ -98,6 +104,10 @@ impl Evaluation {
         outcomes.truncate(count);
         outcomes
     }
+}
+
+fn nearest_rank(sorted: &[f64], percent: usize) -> f64 {
+    sorted.get((sorted.len() * percent.min(100)).div_ceil(100).saturating_sub(1)).copied().unwrap_or(1.0)
 }
 
 #[cfg(test)]

@@ -5,8 +5,8 @@ use std::ops::Bound;
 use datum::SqlType;
 use stats_builder::{Bucket, ColumnHistogram, HistogramKind, Scale};
 
-use crate::ColumnModel;
-use crate::lattice::Lattice;
+use crate::model::ColumnModel;
+use crate::ordinals::Ordinals;
 
 /// A [`ColumnHistogram`] as a [`ColumnModel`].
 ///
@@ -23,7 +23,7 @@ pub struct HistogramModel {
     histogram: ColumnHistogram,
     name: String,
     scale: Scale,
-    lattice: Option<Lattice>,
+    ordinals: Option<Ordinals>,
     /// For the gap before each bucket, the gap after the last, and the end: how many earlier gaps have
     /// room for a value. Those share the rows that are in no bucket equally.
     open_before: Vec<u32>,
@@ -45,14 +45,14 @@ impl HistogramModel {
         let mut model = Self {
             name: format!("{} histogram", histogram.kind),
             scale: Scale::of_type(sql_type),
-            lattice: Lattice::of(sql_type),
+            ordinals: Ordinals::of(sql_type),
             open_before: vec![0],
             unlisted_value,
             histogram,
         };
         for gap in 0..=model.histogram.buckets.len() {
             let is_open = model.gap(gap).is_some_and(|(low, high)| {
-                low < high && model.lattice.and_then(|lattice| lattice.steps(low, high)) != Some(1)
+                low < high && model.ordinals.and_then(|ordinals| ordinals.steps(low, high)) != Some(1)
             });
             model.open_before.push(model.open_before[gap] + u32::from(is_open));
         }
@@ -106,9 +106,9 @@ impl HistogramModel {
 
     /// The share of the values strictly between `low` and `high` that lie before `key`, or up to it.
     fn fraction(&self, low: &[u8], high: &[u8], key: &[u8], inclusive: bool) -> f64 {
-        let counted = self.lattice.and_then(|lattice| {
-            let values = Some(lattice.steps(low, high)? - 1).filter(|&values| values > 0)?;
-            Some((lattice.steps(low, key)? - 1 + i128::from(inclusive)) as f64 / values as f64)
+        let counted = self.ordinals.and_then(|ordinals| {
+            let values = Some(ordinals.steps(low, high)? - 1).filter(|&values| values > 0)?;
+            Some((ordinals.steps(low, key)? - 1 + i128::from(inclusive)) as f64 / values as f64)
         });
         counted.unwrap_or_else(|| self.scale.fraction(low, high, key)).clamp(0.0, 1.0)
     }

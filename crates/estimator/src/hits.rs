@@ -3,7 +3,7 @@
 /// The normal quantile of a two-sided 95% interval.
 pub(crate) const CONFIDENCE: f64 = 1.96;
 
-/// `matching` of the `sampled` rows, which are the share `rate` of the table.
+/// `matching` of the `sampled` rows, which are the fraction `rate` of the table.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Hits {
     pub matching: usize,
@@ -21,7 +21,7 @@ pub(crate) enum Trust {
 }
 
 impl Hits {
-    /// The share nearest to `prior` that the hits allow.
+    /// The selectivity nearest to `prior` that the hits allow.
     ///
     /// It never falls as the prior or the hits rise, so it keeps wider ranges from estimating less.
     /// A weighted mean would not limit the harm of a prior that is wrong by orders of magnitude.

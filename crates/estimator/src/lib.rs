@@ -1,4 +1,4 @@
-//! How many rows match a predicate? Estimates from statistics, from a row sample, or from both.
+//! How many rows match a predicate, or a whole [`Query`]? Estimates from statistics, from a row sample, or from both.
 //!
 //! ```
 //! use datum::{Column, Expr, SqlType, TableSchema};
@@ -13,31 +13,34 @@
 //! ```
 //!
 //! A predicate is first reduced to ranges of single columns and to expressions, joined by AND and
-//! NOT. Each part is then given the shares of the table for which it is true, false and NULL. Since
+//! NOT. Each part is then given the fractions of the table for which it is true, false and NULL. Since
 //! negation only swaps two of the three, a predicate, its negation and its NULL rows add up.
 
-mod conjunction;
 mod distribution;
 mod dynamic;
 mod error;
 mod estimate;
 mod estimator;
 mod evaluation;
-mod expression;
 mod feedback;
-mod growth;
+mod groups;
 mod histogram;
 mod hits;
-mod index;
 mod join;
-mod lattice;
+mod key_hashes;
 mod model;
+mod new_rows;
+mod observations;
+mod ordinals;
 mod partition;
 mod plan;
+mod pruning;
 mod pseudo;
+mod query;
 mod ranges;
 mod sample;
-mod shares;
+mod selectivity;
+mod table;
 mod walk;
 
 pub use dynamic::{Level, Scenario};
@@ -50,3 +53,4 @@ pub use histogram::HistogramModel;
 pub use model::ColumnModel;
 pub use partition::PartitionStats;
 pub use plan::Shape;
+pub use query::{Catalog, Query, QueryEstimate, QueryStep};

@@ -3,7 +3,7 @@
 use std::ops::Bound;
 
 use crate::ranges::{Cut, Ranges};
-use crate::shares::Shares;
+use crate::selectivity::Selectivity;
 
 /// A summary of one column that does its own point and range estimation.
 ///
@@ -26,7 +26,7 @@ pub trait ColumnModel: Send + Sync {
     fn range(&self, low: Bound<&[u8]>, high: Bound<&[u8]>) -> f64;
 }
 
-pub(crate) fn shares(model: &dyn ColumnModel, ranges: &Ranges) -> Shares {
+pub(crate) fn selectivity(model: &dyn ColumnModel, ranges: &Ranges) -> Selectivity {
     fn bound(cut: Option<&Cut>, is_high: bool) -> Bound<&[u8]> {
         match cut {
             Some(cut) if cut.after == is_high => Bound::Included(&cut.key),
@@ -41,6 +41,6 @@ pub(crate) fn shares(model: &dyn ColumnModel, ranges: &Ranges) -> Shares {
         None => model.range(bound(piece.low, false), bound(piece.high, true)),
     });
     let ratio = |part: f64, whole: f64| Some(part / whole).filter(|ratio| ratio.is_finite()).unwrap_or(0.0);
-    let share = ratio(rows.sum(), model.rows() - model.nulls());
-    Shares::of_column(if side { share } else { 1.0 - share }, ratio(model.nulls(), model.rows()), None)
+    let matching = ratio(rows.sum(), model.rows() - model.nulls());
+    Selectivity::of_column(if side { matching } else { 1.0 - matching }, ratio(model.nulls(), model.rows()))
 }

@@ -81,6 +81,24 @@ impl Ranges {
         result
     }
 
+    /// The keys between two cuts.
+    pub(crate) fn between(low: Option<&Cut>, high: Option<&Cut>) -> Self {
+        Self {
+            starts_inside: low.is_none(),
+            cuts: low.into_iter().chain(high).cloned().collect(),
+            is_pattern: false,
+        }
+    }
+
+    /// Whether the keys that follow `cut` are inside. Without a cut, those are the least keys.
+    pub(crate) fn contains_after(&self, cut: Option<&Cut>) -> bool {
+        self.starts_inside == self.cuts.partition_point(|own| Some(own) <= cut).is_multiple_of(2)
+    }
+
+    pub(crate) fn cuts(&self) -> &[Cut] {
+        &self.cuts
+    }
+
     /// Whether it is all keys or none.
     pub(crate) fn is_trivial(&self) -> bool {
         self.cuts.is_empty()

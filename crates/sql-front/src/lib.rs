@@ -14,6 +14,8 @@ mod error;
 mod expr;
 mod grammar;
 mod literal;
+#[doc(hidden)]
+pub mod logical;
 mod scope;
 mod script;
 mod table;

@@ -24,26 +24,22 @@ impl<'a> Scope<'a> {
     /// The offset of the column that `name` names.
     pub(crate) fn resolve(&self, name: &Token) -> Result<usize> {
         self.columns.iter().position(|column| same_name(column, &name.text)).ok_or_else(|| {
-            let hint = self.nearest(&name.text).map(|column| format!("; did you mean {column:?}?"));
-            name.error(format!(
-                "table {:?} has no column {:?}{}",
-                self.table,
-                name.text,
-                hint.unwrap_or_default()
-            ))
+            let hint = suggestion(&name.text, self.columns.iter().copied());
+            name.error(format!("table {:?} has no column {:?}{hint}", self.table, name.text))
         })
     }
+}
 
-    /// The closest name, if it is a likely misspelling or contains `name`.
-    fn nearest(&self, name: &str) -> Option<&'a str> {
-        let name = name.to_lowercase();
-        let length = name.chars().count();
-        let candidates = self.columns.iter().filter_map(|&column| {
-            let lowercase = column.to_lowercase();
-            let distance = strsim::osa_distance(&name, &lowercase);
-            (distance <= length.div_ceil(3) || (length >= 3 && lowercase.contains(&name)))
-                .then_some((distance, column))
-        });
-        candidates.min_by_key(|&(distance, _)| distance).map(|(_, column)| column)
-    }
+/// The end of a message that offers the closest of `known`, if that is a likely misspelling or contains `name`.
+pub(crate) fn suggestion<'k>(name: &str, known: impl Iterator<Item = &'k str>) -> String {
+    let name = name.to_lowercase();
+    let length = name.chars().count();
+    let candidates = known.filter_map(|other| {
+        let lowercase = other.to_lowercase();
+        let distance = strsim::osa_distance(&name, &lowercase);
+        (distance <= length.div_ceil(3) || (length >= 3 && lowercase.contains(&name)))
+            .then_some((distance, other))
+    });
+    let nearest = candidates.min_by_key(|&(distance, _)| distance);
+    nearest.map(|(_, other)| format!("; did you mean {other:?}?")).unwrap_or_default()
 }

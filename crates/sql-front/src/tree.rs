@@ -17,11 +17,16 @@ pub(crate) struct Compound<'a> {
     pub limit: Option<Limit>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum SetOperator {
+/// What joins two branches of a query.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SetOperator {
+    /// `UNION ALL`.
     UnionAll,
+    /// `UNION`.
     Union,
+    /// `EXCEPT`.
     Except,
+    /// `INTERSECT`.
     Intersect,
 }
 

@@ -146,7 +146,7 @@ fn offset_at(time: &Expr, periods: &[(DateTime, i64)]) -> Expr {
     Expr::case([(is_early, offset_at(time, early))], Some(offset_at(time, late)))
 }
 
-fn operands(expr: &mut Expr) -> Vec<&mut Expr> {
+pub(crate) fn operands(expr: &mut Expr) -> Vec<&mut Expr> {
     match expr {
         Expr::Is { expr, .. }
         | Expr::Not(expr)

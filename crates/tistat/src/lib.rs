@@ -42,7 +42,7 @@ pub use analyze::{Analysis, Collection, Merge, PartReport, drop_partitions, drop
 pub use dynamic::{DynamicEstimator, DynamicSample, DynamicSampling};
 pub use error::Error;
 pub use estimate::evaluate::evaluate;
-pub use estimate::{estimator, parse_predicate, parse_predicate_in};
+pub use estimate::{catalog, estimator, parse_predicate, parse_predicate_in};
 pub use exchange::export::{export, export_with_warnings};
 pub use exchange::import::{ImportOptions, ImportReport, import};
 pub use execution::{Execution, Progress};

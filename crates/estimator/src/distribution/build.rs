@@ -8,7 +8,7 @@ use super::frequency::Frequencies;
 use super::refine::Refinement;
 use super::spacing::Spacing;
 use super::{Distribution, Gap, Subject};
-use crate::lattice::Lattice;
+use crate::ordinals::Ordinals;
 use crate::sample::Ranked;
 
 /// The most sketch look-ups spent on finding a column's values: eight for each that it can hold.
@@ -31,7 +31,7 @@ struct Builder<'a> {
     known: Frequencies<'a>,
     refinement: Option<Refinement<'a>>,
     spacing: Spacing,
-    lattice: Option<Lattice>,
+    ordinals: Option<Ordinals>,
     knots: Vec<Knot<'a>>,
     /// Rows that have no room in their bucket, with the positions of its first and last knot.
     strays: Vec<(f64, usize, usize)>,
@@ -50,7 +50,7 @@ impl Distribution {
             subject,
             known,
             spacing: Spacing::of(subject),
-            lattice: subject.sql_type().and_then(Lattice::of),
+            ordinals: subject.sql_type().and_then(Ordinals::of),
             knots: Vec::new(),
             strays: Vec::new(),
         };
@@ -171,11 +171,11 @@ impl<'a> Builder<'a> {
 
     /// Where the sketch has every value, asks it for each possible one in the narrow gaps.
     fn probe_gaps(&mut self) {
-        let Some(lattice) = self.lattice.filter(|_| self.known.is_counted() && self.unnamed_rows() > 0.0)
+        let Some(ordinals) = self.ordinals.filter(|_| self.known.is_counted() && self.unnamed_rows() > 0.0)
         else {
             return;
         };
-        let ends = |pair: &[Knot]| lattice.ordinal(&pair[0].key).zip(lattice.ordinal(&pair[1].key));
+        let ends = |pair: &[Knot]| ordinals.ordinal(&pair[0].key).zip(ordinals.ordinal(&pair[1].key));
         let gaps: Vec<_> = self.knots.windows(2).map(ends).chain([None]).collect();
         let mut widths: Vec<i128> = gaps.iter().flatten().map(|(low, high)| high - low).collect();
         widths.sort_unstable();
@@ -202,7 +202,7 @@ impl<'a> Builder<'a> {
             };
             self.knots.push(closed(knot.key, knot.rows));
             for ordinal in low + 1..high {
-                lattice.write_key(ordinal, &mut key);
+                ordinals.write_key(ordinal, &mut key);
                 if let Some(rows) = self.known.exact(&key).filter(|&rows| rows > 0.0) {
                     self.knots.push(closed(key.clone().into(), rows));
                 }
@@ -257,7 +257,7 @@ impl<'a> Builder<'a> {
             is_counted,
             is_refined: self.refinement.is_some(),
             spacing: self.spacing,
-            lattice: self.lattice,
+            ordinals: self.ordinals,
         }
     }
 
@@ -266,7 +266,7 @@ impl<'a> Builder<'a> {
     }
 
     fn steps(&self, low: &[u8], high: &[u8]) -> Option<i128> {
-        self.lattice?.steps(low, high)
+        self.ordinals?.steps(low, high)
     }
 }
 

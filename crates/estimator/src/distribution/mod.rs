@@ -15,8 +15,7 @@ use stats_builder::{Item, ItemStats};
 
 use self::spacing::Spacing;
 use crate::estimate::Source;
-use crate::growth::Growth;
-use crate::lattice::Lattice;
+use crate::ordinals::Ordinals;
 use crate::ranges::{Cut, Piece, Ranges};
 
 /// A column or index with its statistics.
@@ -76,7 +75,16 @@ pub(crate) struct Distribution {
     is_counted: bool,
     is_refined: bool,
     spacing: Spacing,
-    lattice: Option<Lattice>,
+    ordinals: Option<Ordinals>,
+}
+
+/// What is known of all the pieces inside a set of ranges, or of all those outside it.
+#[derive(Clone, Copy)]
+struct Side {
+    is_exact: bool,
+    /// Whether one of them may hold a value that is no knot.
+    is_open: bool,
+    has_intervals: bool,
 }
 
 /// Where a cut lies.
@@ -86,9 +94,9 @@ struct Position {
     gap_above: usize,
 }
 
-/// The share of the non-NULL rows that match.
+/// The fraction of the non-NULL rows that match.
 pub(crate) struct Matched {
-    pub share: f64,
+    pub selectivity: f64,
     pub source: Source,
 }
 
@@ -133,7 +141,7 @@ impl Distribution {
             Err(gap) if self.gaps[gap].typical == 0.0 => (0.0, self.source()),
             Err(gap) => match subject.count_min(key) {
                 Some(count) => (count as f64, Source::CountMin),
-                None if self.lattice.is_none() => (self.gaps[gap].typical, Source::Frequency),
+                None if self.ordinals.is_none() => (self.gaps[gap].typical, Source::Frequency),
                 None => {
                     let even = self.in_gap(gap, key, true) - self.in_gap(gap, key, false);
                     (self.gaps[gap].typical.max(even), Source::Frequency)
@@ -142,52 +150,52 @@ impl Distribution {
         }
     }
 
-    /// The share of the non-NULL rows in `ranges`. That of the complement is 1 minus this.
-    pub(crate) fn matched(&self, subject: Subject, ranges: &Ranges, growth: Option<&Growth>) -> Matched {
+    /// The fraction of the non-NULL rows in `ranges`. That of the complement is 1 minus this.
+    pub(crate) fn matched(&self, subject: Subject, ranges: &Ranges) -> Matched {
         let total = self.rows();
-        let mut share = 0.0;
-        // For the pieces outside and inside: whether all are exact, and whether one is partly a guess.
-        let (mut is_exact, mut is_open) = ([true; 2], [false; 2]);
-        let (mut point_source, mut has_intervals) = (None, [false; 2]);
+        let mut selectivity = 0.0;
+        let [mut inside, mut outside] = [Side { is_exact: true, is_open: false, has_intervals: false }; 2];
+        let mut point_source = None;
         let mut low = self.position(None, false);
         for piece in ranges.pieces() {
             let high = self.position(piece.high, true);
-            let side = usize::from(piece.is_inside);
+            let side = if piece.is_inside { &mut inside } else { &mut outside };
             let spread = (high.rows_below - low.rows_below) / total;
-            let spread = growth.map_or(spread, |growth| growth.of_piece(spread, piece));
             if piece.is_inside {
-                share += spread;
+                selectivity += spread;
             }
             if let Some(key) = piece.point() {
                 // What is known of the value replaces its part of the even spread, on either side.
                 let (rows, source) = self.point(subject, key);
-                let own = growth.map_or(rows / total, |growth| growth.of_point(rows / total, piece));
-                share += if piece.is_inside { own - spread } else { spread - own };
-                is_exact[side] &= source == Source::ExactCounts;
+                let own = rows / total;
+                selectivity += if piece.is_inside { own - spread } else { spread - own };
+                side.is_exact &= source == Source::ExactCounts;
                 point_source = point_source.filter(|_| source == Source::ExactCounts).or(Some(source));
             } else {
                 let has_open_gap = self.has_open_gap(low.gap_above, high.gap_below);
-                is_exact[side] &= self.is_counted && !has_open_gap;
-                is_open[side] |= has_open_gap || growth.is_some();
-                has_intervals[side] = true;
+                side.is_exact &= self.is_counted && !has_open_gap;
+                side.is_open |= has_open_gap;
+                side.has_intervals = true;
             }
             low = high;
         }
-        let is_exact = is_exact[0] || is_exact[1];
-        if (!is_exact || growth.is_some()) && has_intervals == [true; 2] {
+        let is_exact = inside.is_exact || outside.is_exact;
+        let has_intervals = inside.has_intervals && outside.has_intervals;
+        if !is_exact && has_intervals {
             // An interval gets at least what any one value in it would. A prefix gets only a usual
             // value, since most are rare and the largest unnamed value of a skewed column is not.
             let prefix = ranges.pieces().find_map(|piece| piece.low).filter(|_| ranges.is_pattern());
             let rows = prefix.map_or(self.largest_unnamed, |prefix| self.one_value_at(subject, &prefix.key));
-            let least = growth.map_or(rows / total, |growth| growth.of_unseen(rows / total)).min(0.5);
-            share = share.clamp(least * f64::from(is_open[1]), 1.0 - least * f64::from(is_open[0]));
+            let least = (rows / total).min(0.5);
+            selectivity = selectivity
+                .clamp(least * f64::from(inside.is_open), 1.0 - least * f64::from(outside.is_open));
         }
         let source = match point_source {
             _ if is_exact => Source::ExactCounts,
-            Some(source) if has_intervals != [true; 2] => source,
+            Some(source) if !has_intervals => source,
             _ => self.source(),
         };
-        Matched { share: share.clamp(0.0, 1.0), source }
+        Matched { selectivity: selectivity.clamp(0.0, 1.0), source }
     }
 
     /// The rows that lie in `piece` for certain, and those that may.
@@ -257,10 +265,10 @@ impl Distribution {
             return 0.0;
         }
         let (low, high) = (self.knots.get(gap - 1), self.knots.get(gap));
-        let counted = self.lattice.and_then(|lattice| {
-            let first = lattice.ordinal(low)? + 1;
-            let values = Some(lattice.ordinal(high)? - first).filter(|&values| values > 0)?;
-            Some((lattice.ordinal(key)? - first + i128::from(after)) as f64 / values as f64)
+        let counted = self.ordinals.and_then(|ordinals| {
+            let first = ordinals.ordinal(low)? + 1;
+            let values = Some(ordinals.ordinal(high)? - first).filter(|&values| values > 0)?;
+            Some((ordinals.ordinal(key)? - first + i128::from(after)) as f64 / values as f64)
         });
         rows * counted.unwrap_or_else(|| self.spacing.fraction(low, high, key)).clamp(0.0, 1.0)
     }

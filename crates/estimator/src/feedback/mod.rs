@@ -7,19 +7,17 @@ mod cells;
 mod counters;
 mod place;
 
-use std::collections::HashMap;
-
 use datum::Expr;
 use stats_builder::{Item, ItemStats, Origin};
 
 use self::cells::Cells;
 use self::place::Line;
-use crate::Estimator;
 use crate::distribution::{Distribution, Subject};
 use crate::error::Result;
+use crate::estimator::Estimator;
 use crate::plan::{Condition, Plan};
 use crate::ranges::Ranges;
-use crate::shares::Shares;
+use crate::table::Table;
 
 /// A column with no more values is taken to be a fixed set of codes, which gains no new ones.
 const CODE_SET: u64 = 20;
@@ -39,45 +37,13 @@ pub struct Adjustment {
     pub new_rows: u64,
 }
 
-/// For the signature of a plan: whether the observed rows are those where it is true, and their share.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Observations(HashMap<String, (bool, f64)>);
-
-impl Observations {
-    /// The shares of `plan`, if it or its negation was observed. Its NULLs stay as `estimated`.
-    pub(crate) fn shares(&self, plan: &Plan, estimated: Shares) -> Option<Shares> {
-        if self.0.is_empty() {
-            return None;
-        }
-        let &(is_true, share) = self.0.get(&signature(plan))?;
-        let null = estimated.null().min(1.0 - share);
-        Some(Shares::new(if is_true { share } else { 1.0 - share - null }, null))
-    }
-}
-
-/// Equal for predicates that reduce to the same ranges and expressions, in whatever order.
-fn signature(plan: &Plan) -> String {
-    match plan {
-        Plan::Constant(truth) => format!("{truth:?}"),
-        Plan::Column(condition) => format!("{condition:?}"),
-        Plan::Expression(expr, _) => format!("{expr:?}"),
-        Plan::And(terms) => {
-            let mut terms: Vec<String> = terms.iter().map(signature).collect();
-            terms.sort_unstable();
-            format!("({})", terms.join(" and "))
-        }
-        Plan::Map(inner, mapping) => format!("{mapping:?} of {}", signature(inner)),
-    }
-}
-
 impl Estimator {
-    /// Says that `predicate` was seen to match this share of the rows. That answers it and its
+    /// Says that `predicate` was seen to match this fraction of the rows. That answers it and its
     /// negation, however they are written, unless only the sample is asked.
-    pub fn with_observation(mut self, predicate: &Expr, share: f64) -> Result<Self> {
-        let plan = Plan::new(predicate, &self.schema)?;
-        if !matches!(plan, Plan::Constant(_)) && !share.is_nan() {
-            self.observations.0.insert(signature(&plan), (true, share.clamp(0.0, 1.0)));
-            self.observations.0.insert(signature(&plan.negated()), (false, share.clamp(0.0, 1.0)));
+    pub fn with_observation(mut self, predicate: &Expr, selectivity: f64) -> Result<Self> {
+        let plan = Plan::new(predicate, &self.table.schema)?;
+        if !matches!(plan, Plan::Constant(_)) && !selectivity.is_nan() {
+            self.table.observations.insert(plan, selectivity.clamp(0.0, 1.0));
         }
         Ok(self)
     }
@@ -85,43 +51,41 @@ impl Estimator {
     /// Statistics by which `predicate` matches `rows`. `None` if it is not a set of ranges of one
     /// analyzed column, or if the column has no room for the rows that do or do not match.
     pub fn adjust(&self, predicate: &Expr, rows: u64) -> Result<Option<Adjustment>> {
-        let Plan::Column(Condition { column, ranges, on_null }) = Plan::new(predicate, &self.schema)? else {
+        let Plan::Column(Condition { column, ranges, on_null }) = Plan::new(predicate, &self.table.schema)?
+        else {
             return Ok(None);
         };
         let item = Item::Column(column);
         let Some(stats) = self.stats().and_then(|table| table.get(item)) else { return Ok(None) };
-        let subject = Subject { schema: &self.schema, item, stats };
-        let Some(old) = self.distribution(subject, false)? else { return Ok(None) };
-        let mut request =
-            Request { table: self, subject, old, column, ranges, has_nulls: on_null == Some(true), rows };
+        let subject = Subject { schema: &self.table.schema, item, stats };
+        let Some(old) = self.table.distribution(subject, false)? else { return Ok(None) };
+        let mut request = Request {
+            table: &self.table,
+            subject,
+            old,
+            column,
+            ranges,
+            has_nulls: on_null == Some(true),
+            rows,
+        };
 
         // `a <> 5` says little about each other value, and much about 5.
         let others = request.ranges.clone().complement();
         if others.as_points().is_none() {
             return Ok(request.fulfil(request.rows_beyond()));
         }
-        let unknown = if on_null.is_none() { self.null_share(column) * self.rows as f64 } else { 0.0 };
-        let Some(rest) = self.rows.checked_sub(rows) else { return Ok(None) };
+        let unknown =
+            if on_null.is_none() { self.table.null_fraction(column) * self.table.rows as f64 } else { 0.0 };
+        let Some(rest) = self.table.rows.checked_sub(rows) else { return Ok(None) };
         (request.ranges, request.has_nulls) = (others, on_null == Some(false));
         request.rows = rest.saturating_sub(unknown.round() as u64);
         Ok(request.fulfil(0))
-    }
-
-    /// Whether feedback has adjusted the statistics of the column at `offset`.
-    pub(crate) fn is_adjusted(&self, offset: usize) -> bool {
-        let stats = self.stats().and_then(|table| table.get(Item::Column(offset)));
-        stats.is_some_and(|stats| stats.origin == Origin::Feedback)
-    }
-
-    /// The changes that `stats` do not show. Feedback has brought them up to the rows of its time.
-    pub(crate) fn changes_since(&self, stats: &ItemStats) -> u64 {
-        if stats.origin == Origin::Feedback { self.rows.abs_diff(stats.rows()) } else { self.modified_rows }
     }
 }
 
 /// That `ranges` of a column, with its NULLs if `has_nulls`, are to hold `rows`.
 struct Request<'a> {
-    table: &'a Estimator,
+    table: &'a Table,
     subject: Subject<'a>,
     old: &'a Distribution,
     column: usize,
@@ -141,7 +105,7 @@ impl Request<'_> {
             return self.rows;
         }
         let analyzed = stats.rows() as f64;
-        let sampled = self.table.stats().map(|table| table.sampled_rows).filter(|&rows| rows > 0);
+        let sampled = self.table.stats.as_ref().map(|table| table.sampled_rows).filter(|&rows| rows > 0);
         let most = nulls + self.ranges.inside().map(|piece| old.bounds(piece).1).sum::<f64>();
         let chance =
             3.0 * (most * (analyzed / sampled.unwrap_or(ASSUMED_SAMPLE) as f64 - 1.0).max(0.0)).sqrt();

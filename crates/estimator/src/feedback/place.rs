@@ -4,7 +4,7 @@ use datum::{DateTime, SqlType, Value};
 use stats_builder::next_key;
 
 use crate::distribution::{Distribution, Subject};
-use crate::lattice::Lattice;
+use crate::ordinals::Ordinals;
 use crate::ranges::{Cut, Piece, Ranges};
 
 const MICROS_PER_SECOND: f64 = 1e6;
@@ -18,7 +18,7 @@ pub(super) type Span = (Vec<u8>, Vec<u8>);
 pub(super) struct Line<'a> {
     subject: Subject<'a>,
     sql_type: &'a SqlType,
-    lattice: Option<Lattice>,
+    ordinals: Option<Ordinals>,
     least: &'a [u8],
     greatest: &'a [u8],
 }
@@ -28,7 +28,7 @@ impl<'a> Line<'a> {
         let (sql_type, named) = (subject.sql_type()?, old.extremes());
         let (least, greatest) = subject.stats.extremes.bounds().unwrap_or(named);
         let (least, greatest) = (least.min(named.0), greatest.max(named.1));
-        Some(Self { subject, sql_type, lattice: Lattice::of(sql_type), least, greatest })
+        Some(Self { subject, sql_type, ordinals: Ordinals::of(sql_type), least, greatest })
     }
 
     /// The parts of `ranges` past the old values. An open one ends where `rows` would at the old density.
@@ -80,7 +80,7 @@ impl<'a> Line<'a> {
 
     /// The distinct values to expect among `rows` in `span`: at least 1.
     pub(super) fn values(&self, (lower, upper): &Span, rows: f64) -> f64 {
-        let possible = match self.lattice.and_then(|lattice| lattice.steps(lower, upper)) {
+        let possible = match self.ordinals.and_then(|ordinals| ordinals.steps(lower, upper)) {
             _ if lower == upper => 1.0,
             Some(steps) => steps as f64 + 1.0,
             None => f64::INFINITY,
@@ -90,8 +90,8 @@ impl<'a> Line<'a> {
     }
 
     fn distance(&self, low: &[u8], high: &[u8]) -> Option<f64> {
-        if let Some(lattice) = self.lattice {
-            return lattice.steps(low, high).map(|steps| steps as f64);
+        if let Some(ordinals) = self.ordinals {
+            return ordinals.steps(low, high).map(|steps| steps as f64);
         }
         let number = |key| match self.sql_type.read_key(key).ok()? {
             Value::Float(number) => Some(number),
@@ -106,12 +106,12 @@ impl<'a> Line<'a> {
     /// The value at least `distance` from `key`, if the column can hold it.
     fn shift(&self, key: &[u8], distance: f64) -> Option<Vec<u8>> {
         let (steps, mut shifted) = (distance.abs().ceil().copysign(distance), Vec::new());
-        let value = match (self.lattice, self.sql_type.read_key(key).ok()?) {
-            (Some(lattice), _) => {
-                let ordinal = lattice.ordinal(key)?.checked_add(steps as i128)?;
+        let value = match (self.ordinals, self.sql_type.read_key(key).ok()?) {
+            (Some(ordinals), _) => {
+                let ordinal = ordinals.ordinal(key)?.checked_add(steps as i128)?;
                 i64::try_from(ordinal).ok()?;
-                lattice.write_key(ordinal, &mut shifted);
-                (lattice.ordinal(&shifted) == Some(ordinal))
+                ordinals.write_key(ordinal, &mut shifted);
+                (ordinals.ordinal(&shifted) == Some(ordinal))
                     .then(|| self.sql_type.read_key(&shifted).ok())??
             }
             (None, Value::Float(number)) if distance < 0.0 => {

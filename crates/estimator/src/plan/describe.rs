@@ -4,7 +4,7 @@ use datum::{SqlType, TableSchema, Value};
 
 use super::{Condition, Plan, literal};
 use crate::ranges::{Cut, Piece};
-use crate::shares::{Mapping, NOT, Truth};
+use crate::selectivity::{Mapping, NOT, Truth};
 
 /// How many ranges or terms are spelt out.
 const SHOWN: usize = 6;
@@ -65,16 +65,15 @@ fn constant(sql_type: &SqlType, key: &[u8]) -> String {
 }
 
 fn mapped(inner: &str, mapping: Mapping) -> String {
-    match mapping {
-        NOT => format!("NOT ({inner})"),
-        [Some(false), Some(false), Some(true)] => format!("({inner}) IS NULL"),
-        [Some(true), Some(true), Some(false)] => format!("({inner}) IS NOT NULL"),
-        [Some(true), Some(false) | None, Some(false) | None] => format!("({inner}) IS TRUE"),
-        [Some(false) | None, Some(true), Some(false) | None] => format!("({inner}) IS FALSE"),
-        _ => {
-            let [yes, no, null] = mapping.map(name);
-            format!("CASE ({inner}) WHEN TRUE THEN {yes} WHEN FALSE THEN {no} ELSE {null} END")
-        }
+    let is_true = mapping.map(|truth| truth == Some(true));
+    let (yes, no, null) = (name(mapping.matching), name(mapping.failing), name(mapping.null));
+    match (is_true.matching, is_true.failing, is_true.null) {
+        _ if mapping == NOT => format!("NOT ({inner})"),
+        (false, false, true) => format!("({inner}) IS NULL"),
+        (true, true, false) => format!("({inner}) IS NOT NULL"),
+        (true, false, false) => format!("({inner}) IS TRUE"),
+        (false, true, false) => format!("({inner}) IS FALSE"),
+        _ => format!("CASE ({inner}) WHEN TRUE THEN {yes} WHEN FALSE THEN {no} ELSE {null} END"),
     }
 }
 

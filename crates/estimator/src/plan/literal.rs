@@ -7,8 +7,8 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use datum::{
-    Collation, CompareOp, DateTime, Decimal, Expr, LikePattern, SqlType, Storage, StringKind, Time, Value,
-    codec,
+    Collation, CompareOp, DateTime, Decimal, Expr, LikePattern, SqlType, Storage, StringKind, TableSchema,
+    Time, Value, codec,
 };
 
 use crate::ranges::{Cut, Ranges};
@@ -97,30 +97,48 @@ pub(super) fn place(value: &Value, sql_type: &SqlType) -> Option<Place> {
     }
 }
 
-/// The keys that match `pattern`, if it is a prefix and `%`.
-pub(super) fn like(pattern: &[u8], escape: Option<char>, collation: Collation) -> Option<Ranges> {
+/// The key of the value of `sql_type` that equals `value`, if the type has one.
+pub(crate) fn key_of(value: &Value, sql_type: &SqlType) -> Option<Vec<u8>> {
+    match place(value, sql_type)? {
+        Place::Beside(Ordering::Equal, key) => Some(key),
+        _ => None,
+    }
+}
+
+/// The keys that match `pattern`, if keys decide that.
+pub(super) fn like(pattern: &[u8], escape: Option<char>, sql_type: &SqlType) -> Option<Ranges> {
+    let collation = sql_type.collation()?;
     let pattern = LikePattern::new(pattern, escape, collation);
-    let prefix = pattern.prefix();
-    // Keys lack trailing spaces, and beyond ASCII one character may sort as two.
-    let is_lossy =
-        collation.pads() && prefix.ends_with(b" ") || !(collation.is_byte_order() || prefix.is_ascii());
-    if is_lossy || !(pattern.is_prefix_match() || pattern.is_exact()) {
+    if pattern.is_prefix_match() {
+        return prefix(pattern.prefix(), collation);
+    }
+    // LIKE counts trailing spaces, which the keys of a PAD SPACE collation forget.
+    let forgets_spaces = collation.pads()
+        && matches!(sql_type, SqlType::String { kind, .. } if !matches!(kind, StringKind::Char(_)));
+    let start =
+        exact_sort_key(pattern.prefix(), collation).filter(|_| pattern.is_exact() && !forgets_spaces)?;
+    Some(Ranges::points(vec![grouped(&start)]))
+}
+
+/// For a `LIKE` without wildcards: its column, and the one key that every match has.
+pub(crate) fn exact_like(expr: &Expr, schema: &TableSchema) -> Option<(usize, Vec<u8>)> {
+    let Expr::Like { expr, pattern, escape } = expr else { return None };
+    let (&Expr::Column(column), Expr::Literal(Value::Bytes(pattern))) = (&**expr, &**pattern) else {
         return None;
-    }
-    let grouped = |sort_key: &[u8]| {
-        let mut key = vec![codec::BYTES];
-        codec::write_groups(sort_key, &mut key);
-        key
     };
-    let mut sort_key = Vec::new();
-    collation.write_sort_key(prefix, &mut sort_key);
-    let start = grouped(&sort_key);
-    if pattern.is_exact() {
-        return Some(Ranges::points(vec![start]));
-    }
-    if prefix.is_empty() {
+    let sql_type = schema.columns().get(column)?.sql_type();
+    let pattern =
+        Some(LikePattern::new(pattern, *escape, sql_type.collation()?)).filter(LikePattern::is_exact)?;
+    Some((column, key_of(&Value::Bytes(pattern.prefix().to_vec()), sql_type)?))
+}
+
+/// The keys of the texts that start with `text`.
+pub(super) fn prefix(text: &[u8], collation: Collation) -> Option<Ranges> {
+    let mut sort_key = exact_sort_key(text, collation)?;
+    if text.is_empty() {
         return Some(Ranges::everything(true));
     }
+    let start = grouped(&sort_key);
     let end = sort_key.iter().rposition(|&byte| byte < u8::MAX).map(|last| {
         sort_key[last] += 1;
         grouped(&sort_key[..=last])
@@ -128,11 +146,26 @@ pub(super) fn like(pattern: &[u8], escape: Option<char>, collation: Collation) -
     Some(Ranges::prefix(start, end))
 }
 
+/// Keys lack trailing spaces, and beyond ASCII one character may sort as two. Such text gives `None`.
+fn exact_sort_key(text: &[u8], collation: Collation) -> Option<Vec<u8>> {
+    let is_lossy =
+        collation.pads() && text.ends_with(b" ") || !(collation.is_byte_order() || text.is_ascii());
+    let mut sort_key = Vec::new();
+    collation.write_sort_key(text, &mut sort_key);
+    (!is_lossy).then_some(sort_key)
+}
+
+fn grouped(sort_key: &[u8]) -> Vec<u8> {
+    let mut key = vec![codec::BYTES];
+    codec::write_groups(sort_key, &mut key);
+    key
+}
+
 pub(super) fn text_type(collation: Collation) -> SqlType {
     SqlType::String { kind: StringKind::LongText, collation }
 }
 
-fn key(sql_type: &SqlType, value: &Value) -> Option<Vec<u8>> {
+pub(super) fn key(sql_type: &SqlType, value: &Value) -> Option<Vec<u8>> {
     let mut key = Vec::with_capacity(24);
     sql_type.write_key(value, &mut key).ok().map(|()| key)
 }

@@ -2,12 +2,16 @@
 
 mod describe;
 mod literal;
+mod monotonic;
+mod reduce;
 
-use datum::{BoundExpr, CompareOp, DatumError, Expr, IsTest, TableSchema, Value};
+use datum::{BoundExpr, Expr, TableSchema};
 
+pub(crate) use self::literal::{exact_like, key_of};
+use self::reduce::Reducer;
 use crate::error::Result;
 use crate::ranges::Ranges;
-use crate::shares::{self, Mapping, NOT, Truth};
+use crate::selectivity::{self, Mapping, NOT, Truth};
 
 /// A reduced predicate. `a OR b` is `NOT (NOT a AND NOT b)`.
 #[derive(Clone, Debug)]
@@ -29,6 +33,15 @@ pub(crate) struct Condition {
     pub on_null: Truth,
 }
 
+impl Condition {
+    /// Its keys, if it names single values and their keys spell them. Those of a case-insensitive text do not.
+    pub(crate) fn values(&self, schema: &TableSchema) -> Option<Vec<&[u8]>> {
+        let collation = schema.columns()[self.column].sql_type().collation();
+        let is_spelt = collation.is_none_or(|collation| collation.is_byte_order());
+        self.ranges.as_points().filter(|_| is_spelt && self.on_null != Some(true))
+    }
+}
+
 /// What a predicate asks of statistics, for deciding whether a sample is worth drawing.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -43,7 +56,8 @@ pub struct Shape {
 impl Shape {
     /// The shape of `predicate`, which must fit `schema`.
     pub fn of(predicate: &Expr, schema: &TableSchema) -> Result<Self> {
-        let has_expressions = Plan::new(predicate, schema)?.has_expressions();
+        let has_expressions =
+            Reducer { schema, inverts_functions: false }.reduce(predicate, 1)?.has_expressions();
         Ok(Self { columns: predicate.columns(), has_expressions })
     }
 
@@ -55,7 +69,42 @@ impl Shape {
 
 impl<'e> Plan<'e> {
     pub(crate) fn new(predicate: &'e Expr, schema: &TableSchema) -> Result<Self> {
-        reduce(predicate, schema, 1)
+        Reducer { schema, inverts_functions: true }.reduce(predicate, 1)
+    }
+
+    /// The plan that remains where each condition on `column` has the truth that `test` gives.
+    pub(crate) fn given(&self, column: usize, test: &impl Fn(&Condition) -> Truth) -> Self {
+        match self {
+            Self::Column(condition) if condition.column == column => Self::Constant(test(condition)),
+            Self::And(terms) => Self::all(terms.iter().map(|term| term.given(column, test)).collect()),
+            Self::Map(inner, mapping) => inner.given(column, test).map(*mapping),
+            other => other.clone(),
+        }
+    }
+
+    /// Appends each condition on a single column.
+    pub(crate) fn conditions<'p>(&'p self, out: &mut Vec<&'p Condition>) {
+        match self {
+            Self::Constant(_) | Self::Expression(..) => {}
+            Self::Column(condition) => out.push(condition),
+            Self::And(terms) => terms.iter().for_each(|term| term.conditions(out)),
+            Self::Map(inner, _) => inner.conditions(out),
+        }
+    }
+
+    /// Equal for predicates that reduce to the same ranges and expressions, in whatever order.
+    pub(crate) fn signature(&self) -> String {
+        match self {
+            Self::Constant(truth) => format!("{truth:?}"),
+            Self::Column(condition) => format!("{condition:?}"),
+            Self::Expression(expr, _) => format!("{expr:?}"),
+            Self::And(terms) => {
+                let mut terms: Vec<String> = terms.iter().map(Self::signature).collect();
+                terms.sort_unstable();
+                format!("({})", terms.join(" and "))
+            }
+            Self::Map(inner, mapping) => format!("{mapping:?} of {}", inner.signature()),
+        }
     }
 
     pub(crate) fn has_expressions(&self) -> bool {
@@ -82,12 +131,15 @@ impl<'e> Plan<'e> {
         self.map(NOT)
     }
 
-    fn map(self, mapping: Mapping) -> Self {
-        let apply = |truth| mapping[shares::slot(truth)];
+    pub(crate) fn map(self, mapping: Mapping) -> Self {
+        let apply = |truth| mapping.get(truth);
         match (self, mapping) {
-            (plan, shares::TRUTHS) => plan,
+            (plan, selectivity::IDENTITY) => plan,
             (Self::Constant(truth), _) => Self::Constant(apply(truth)),
-            (Self::Column(Condition { column, ranges, on_null }), [Some(inside), Some(outside), _]) => {
+            (
+                Self::Column(Condition { column, ranges, on_null }),
+                Mapping { matching: Some(inside), failing: Some(outside), .. },
+            ) => {
                 let ranges = match (inside, outside) {
                     (true, false) => ranges,
                     (false, true) => ranges.complement(),
@@ -100,16 +152,16 @@ impl<'e> Plan<'e> {
         }
     }
 
-    fn all(terms: Vec<Self>) -> Self {
+    pub(crate) fn all(terms: Vec<Self>) -> Self {
         let (mut columns, mut rest) = (Vec::<(usize, Vec<Ranges>, Truth)>::new(), Vec::new());
         let mut constant = Some(true);
         let mut add = |term| match term {
-            Self::Constant(truth) => constant = shares::and(constant, truth),
+            Self::Constant(truth) => constant = selectivity::and(constant, truth),
             Self::Column(Condition { column, ranges, on_null }) => {
                 match columns.iter_mut().find(|known| known.0 == column) {
                     Some((_, sets, truth)) => {
                         sets.push(ranges);
-                        *truth = shares::and(*truth, on_null);
+                        *truth = selectivity::and(*truth, on_null);
                     }
                     None => columns.push((column, vec![ranges], on_null)),
                 }
@@ -133,88 +185,11 @@ impl<'e> Plan<'e> {
         };
         match constant {
             Some(false) => Self::Constant(constant),
-            _ => plan.map(shares::TRUTHS.map(|truth| shares::and(truth, constant))),
+            _ => plan.map(Mapping::from_fn(|truth| selectivity::and(truth, constant))),
         }
     }
 
     fn any(terms: Vec<Self>) -> Self {
         Self::all(terms.into_iter().map(Self::negated).collect()).negated()
     }
-}
-
-fn reduce<'e>(expr: &'e Expr, schema: &TableSchema, depth: usize) -> Result<Plan<'e>> {
-    if depth > Expr::MAX_DEPTH {
-        let reason = format!("the expression is nested more than {} levels deep", Expr::MAX_DEPTH);
-        return Err(DatumError::Expression(reason).into());
-    }
-    let inner = |expr| reduce(expr, schema, depth + 1);
-    let reduced = match expr {
-        Expr::And(terms) | Expr::Or(terms) => {
-            let terms = terms.iter().map(inner).collect::<Result<_>>()?;
-            let plan = if matches!(expr, Expr::And(_)) { Plan::all(terms) } else { Plan::any(terms) };
-            // Expressions on one column are anything but independent, so they are evaluated together.
-            (!plan.has_expressions() || expr.columns().len() > 1).then_some(plan)
-        }
-        Expr::Not(term) => Some(inner(term)?.negated()),
-        Expr::Is { expr: operand, test } => match (column_of(operand, schema), test) {
-            (Some(column), IsTest::Null) => Some(is_null(column)),
-            (_, IsTest::Null) => Some(inner(operand)?.map([false, false, true].map(Some))),
-            (_, IsTest::True) => Some(inner(operand)?.map([true, false, false].map(Some))),
-            (_, IsTest::False) => Some(inner(operand)?.map([false, true, false].map(Some))),
-        },
-        _ => of_ranges(expr, schema),
-    };
-    if let Some(plan) = reduced {
-        return Ok(plan);
-    }
-    let bound = expr.bind(schema)?;
-    Ok(match bound.columns() {
-        [] => Plan::Constant(bound.test(&[])?),
-        _ => Plan::Expression(expr, bound.into()),
-    })
-}
-
-/// The plan of a comparison between a bare column and constants.
-fn of_ranges(expr: &Expr, schema: &TableSchema) -> Option<Plan<'static>> {
-    let sql_type = |column: usize| schema.columns()[column].sql_type();
-    let compare = |operand: &Expr, op, constant: &Expr| {
-        let column = column_of(operand, schema)?;
-        let value = literal::value_of(constant, sql_type(column))?;
-        let is_null_safe = op == CompareOp::NullSafeEq;
-        if value.is_null() {
-            return Some(if is_null_safe { is_null(column) } else { Plan::Constant(None) });
-        }
-        let ranges = literal::place(&value, sql_type(column))?.ranges(op);
-        Some(Plan::Column(Condition { column, ranges, on_null: is_null_safe.then_some(false) }))
-    };
-    match expr {
-        Expr::Compare { op, left, right } => {
-            compare(left, *op, right).or_else(|| compare(right, op.flipped(), left))
-        }
-        Expr::Between { expr, low, high } => {
-            Some(Plan::all(vec![compare(expr, CompareOp::Ge, low)?, compare(expr, CompareOp::Le, high)?]))
-        }
-        Expr::In { expr, list } => {
-            list.iter().map(|item| compare(expr, CompareOp::Eq, item)).collect::<Option<_>>().map(Plan::any)
-        }
-        Expr::Like { expr, pattern, escape } => {
-            let column = column_of(expr, schema)?;
-            let Expr::Literal(Value::Bytes(pattern)) = &**pattern else { return None };
-            let ranges = literal::like(pattern, *escape, sql_type(column).collation()?)?;
-            Some(Plan::Column(Condition { column, ranges, on_null: None }))
-        }
-        Expr::Column(_) if literal::is_number(sql_type(column_of(expr, schema)?)) => {
-            compare(expr, CompareOp::Ne, &Expr::literal(0))
-        }
-        _ => None,
-    }
-}
-
-fn is_null(column: usize) -> Plan<'static> {
-    Plan::Column(Condition { column, ranges: Ranges::everything(false), on_null: Some(true) })
-}
-
-fn column_of(expr: &Expr, schema: &TableSchema) -> Option<usize> {
-    let Expr::Column(offset) = *expr else { return None };
-    schema.columns().get(offset).filter(|column| !column.is_array()).map(|_| offset)
 }

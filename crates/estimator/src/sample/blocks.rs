@@ -5,8 +5,10 @@
 
 use std::ops::Range;
 
-use super::{Ranked, Truths};
+use super::ranked::Ranked;
+use super::truths::Truths;
 use crate::hits::{CONFIDENCE, Hits};
+use crate::selectivity::ByTruth;
 
 /// The sampled rows of each block, in key order.
 pub(super) struct Blocks(Vec<Range<usize>>);
@@ -14,20 +16,21 @@ pub(super) struct Blocks(Vec<Range<usize>>);
 /// How much less than a uniform sample some hits say.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clustering {
-    /// For each truth: the variance of its share over that in a uniform sample (Kish's design effect).
-    effects: [f64; 3],
-    /// The share of the table that can lie unseen between two blocks and yet be all alike.
+    /// For each truth: the variance of its fraction over that in a uniform sample (Kish's design effect).
+    effects: ByTruth<f64>,
+    /// The fraction of the table that can lie unseen between two blocks and yet be all alike.
     pub blind: f64,
 }
 
 impl Clustering {
     /// That of a uniform sample.
-    pub(crate) const NONE: Self = Self { effects: [1.0; 3], blind: 0.0 };
+    pub(crate) const NONE: Self =
+        Self { effects: ByTruth { matching: 1.0, failing: 1.0, null: 1.0 }, blind: 0.0 };
 
-    /// The 95% intervals of the three truths' shares. A run of matches has two ends to hide.
-    pub(crate) fn intervals(self, hits: [Hits; 3]) -> [(f64, f64); 3] {
-        [0, 1, 2].map(|at| {
-            let (low, high) = hits[at].band(CONFIDENCE * self.effects[at].sqrt());
+    /// The 95% intervals of the three truths' fractions. A run of matches has two ends to hide.
+    pub(crate) fn intervals(self, hits: ByTruth<Hits>) -> ByTruth<(f64, f64)> {
+        ByTruth::from_fn(|truth| {
+            let (low, high) = hits.get(truth).band(CONFIDENCE * self.effects.get(truth).sqrt());
             ((low - 2.0 * self.blind).max(0.0), (high + 2.0 * self.blind).min(1.0))
         })
     }
@@ -53,9 +56,10 @@ impl Blocks {
         if self.len() < 2 {
             return Clustering { blind: 1.0, ..Clustering::NONE };
         }
-        let counts: Vec<[usize; 3]> = self.0.iter().map(|rows| truths.counts_in(rows.clone())).collect();
-        let effects =
-            [0, 1, 2].map(|at| self.effect(counts.iter().map(|counts| counts[at] as f64).collect()));
+        let counts: Vec<ByTruth<usize>> = self.0.iter().map(|rows| truths.counts_in(rows.clone())).collect();
+        let effects = ByTruth::from_fn(|truth| {
+            self.effect(counts.iter().map(|counts| counts.get(truth) as f64).collect())
+        });
         let likeness = columns.iter().map(|column| self.likeness(column.ranks())).fold(0.0, f64::max);
         Clustering { effects, blind: likeness / self.len() as f64 }
     }
@@ -64,11 +68,14 @@ impl Blocks {
     /// variance is taken from successive differences (Wolter, Introduction to Variance Estimation, ch. 8).
     fn effect(&self, matching: Vec<f64>) -> f64 {
         let (rows, blocks) = (self.0[self.len() - 1].end as f64, self.len() as f64);
-        let share = matching.iter().sum::<f64>() / rows;
-        let surplus: Vec<f64> =
-            matching.iter().zip(&self.0).map(|(hits, block)| hits - share * block.len() as f64).collect();
+        let selectivity = matching.iter().sum::<f64>() / rows;
+        let surplus: Vec<f64> = matching
+            .iter()
+            .zip(&self.0)
+            .map(|(hits, block)| hits - selectivity * block.len() as f64)
+            .collect();
         let squares: f64 = surplus.windows(2).map(|pair| (pair[1] - pair[0]).powi(2)).sum();
-        let uniform = rows * share * (1.0 - share);
+        let uniform = rows * selectivity * (1.0 - selectivity);
         if uniform > 0.0 { (squares * blocks / (2.0 * (blocks - 1.0)) / uniform).max(1.0) } else { 1.0 }
     }
 

@@ -27,7 +27,7 @@ pub(crate) struct Sample {
     kept: Arc<KeptSample>,
     /// The rows of `kept` that make up this sample.
     rows: Vec<u32>,
-    /// The share of the table that they are.
+    /// The fraction of the table that they are.
     pub rate: f64,
     /// Whether it was drawn from today's rows, not from those that were analyzed.
     pub is_fresh: bool,
@@ -35,7 +35,7 @@ pub(crate) struct Sample {
     blocks: Option<Blocks>,
     ranked: Vec<Decoded<Ranked>>,
     values: Vec<Decoded<Values>>,
-    dependent: Mutex<HashMap<[usize; 2], bool>>,
+    dependent: Mutex<HashMap<[usize; 2], f64>>,
 }
 
 /// A column's values as they were written, which its keys forget under some collations.
@@ -153,12 +153,17 @@ impl Sample {
         Ok(Truths::of_codes(&truths, |truth| truth))
     }
 
-    /// Whether the columns are the same, or show any dependence in the sample.
-    pub(crate) fn are_dependent(&self, first: usize, second: usize) -> Result<bool> {
+    /// The value of `column` in a sampled row, unless it was too long to keep.
+    pub(crate) fn value(&self, column: usize, row: usize) -> Result<Option<&Value>> {
+        self.values(column).map(|values| values.distinct[values.codes[row] as usize].as_ref())
+    }
+
+    /// From 0, if the sample shows no dependence between the columns, to 1.
+    pub(crate) fn dependence(&self, first: usize, second: usize) -> Result<f64> {
         let (left, right) = (self.ranked(first)?, self.ranked(second)?);
         let mut known = self.dependent.lock().unwrap_or_else(PoisonError::into_inner);
         let pair = [first.min(second), first.max(second)];
-        Ok(first == second || *known.entry(pair).or_insert_with(|| left.depends_on(right)))
+        Ok(if first == second { 1.0 } else { *known.entry(pair).or_insert_with(|| left.dependence(right)) })
     }
 
     fn values(&self, column: usize) -> Result<&Values> {

@@ -1,9 +1,11 @@
 //! A sampled column as the rank of each row's value, so that a range of any type is a range of integers.
 
-use datum::{OVERLONG_CELL, SqlType, codec, is_overlong};
+use std::cmp::Ordering;
+
+use datum::{CompareOp, OVERLONG_CELL, SqlType, codec, is_overlong};
 use sketches::{ByteList, leading_word};
 
-use super::truths::{Truths, bits};
+use super::truths::{Truths, Word, bits};
 use crate::ranges::{Cut, Ranges};
 
 /// The rank of NULL.
@@ -57,9 +59,38 @@ impl Ranked {
         self.ranks.len()
     }
 
-    /// The rank of each row.
-    pub(super) fn ranks(&self) -> &[u32] {
+    /// The rank of each row. That of NULL is above all others.
+    pub(crate) fn ranks(&self) -> &[u32] {
         &self.ranks
+    }
+
+    /// The key of each rank.
+    pub(crate) fn keys(&self) -> &ByteList {
+        &self.keys
+    }
+
+    /// Compares each row's value with that in `other`, a column of the same type.
+    pub(crate) fn compare(&self, op: CompareOp, other: &Self) -> Truths {
+        // On a line where the rank r of `other` lies at 2r + 1, its missing keys lie at even places.
+        let mut below = 0;
+        let place = |key: &[u8]| {
+            while below < other.keys.len() && other.keys.get(below) < key {
+                below += 1;
+            }
+            2 * below as u64 + u64::from(below < other.keys.len() && other.keys.get(below) == key)
+        };
+        let places: Vec<u64> = self.keys.iter().map(place).collect();
+        let [less, equal, greater] =
+            [Ordering::Less, Ordering::Equal, Ordering::Greater].map(|order| op.accepts(order));
+        let test = |(&left, &right): (&u32, &u32)| {
+            let (left, right) = (places.get(left as usize).copied().unwrap_or(0), 2 * u64::from(right) + 1);
+            (less & (left < right)) | (equal & (left == right)) | (greater & (left > right))
+        };
+        let passes: Vec<bool> = self.ranks.iter().zip(&other.ranks).map(test).collect();
+        let nulls = self.nulls.iter().zip(&other.nulls).map(|(left, right)| left | right);
+        let word =
+            |(passes, null): (&[bool], u64)| Word { matching: bits(passes, |pass| pass) & !null, null };
+        Truths::new(passes.chunks(64).zip(nulls).map(word).collect(), self.rows())
     }
 
     /// The keys from `low` to `high`, both included, with their hits.
@@ -88,13 +119,16 @@ impl Ranked {
                     word | bits(ranks, |rank| rank.wrapping_sub(start) < len)
                 })
             };
-            [matching, nulls]
+            Word { matching, null: nulls }
         };
         Truths::new(self.ranks.chunks(64).zip(&self.nulls).map(word).collect(), self.rows())
     }
 
     /// Pearson's chi-squared test on the quantiles of two columns, with NULL as one more.
-    pub(super) fn depends_on(&self, other: &Self) -> bool {
+    ///
+    /// Returns 0 if that shows no dependence, and otherwise the coefficient phi, up to 1. For normal
+    /// values it is about their correlation.
+    pub(super) fn dependence(&self, other: &Self) -> f64 {
         let (left, right) = (self.quantiles(), other.quantiles());
         let mut cells = [[0u32; QUANTILES + 1]; QUANTILES + 1];
         let of =
@@ -114,7 +148,8 @@ impl Ranked {
         let free = |sums: &[f64]| sums.iter().filter(|&&sum| sum > 0.0).count().saturating_sub(1);
         let freedom = (free(&across) * free(&down)) as f64;
         // Three standard deviations above the statistic's mean under independence.
-        freedom > 0.0 && statistic > freedom + 3.0 * (2.0 * freedom).sqrt()
+        let is_dependent = freedom > 0.0 && statistic > freedom + 3.0 * (2.0 * freedom).sqrt();
+        if is_dependent { ((statistic - freedom) / self.rows() as f64).sqrt().min(1.0) } else { 0.0 }
     }
 
     /// The quantile in which the middle row of each rank lies.

@@ -1,12 +1,18 @@
 //! The truth of a condition for every sampled row, 64 rows to a word.
 
-use crate::shares::{Mapping, Truth};
+use crate::selectivity::{ByTruth, Mapping, Truth};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Truths {
-    /// The rows for which it is true, and those for which it is NULL. Bits past the last row are 0.
-    words: Vec<[u64; 2]>,
+    words: Vec<Word>,
     rows: usize,
+}
+
+/// A bit for each of 64 rows. Bits past the last row are 0.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Word {
+    pub matching: u64,
+    pub null: u64,
 }
 
 /// A word with a bit for each of up to 64 `codes` that passes `test`.
@@ -26,52 +32,71 @@ pub(super) fn bits<T: Copy>(codes: &[T], test: impl Fn(T) -> bool) -> u64 {
 }
 
 impl Truths {
-    pub(super) fn new(words: Vec<[u64; 2]>, rows: usize) -> Self {
+    pub(super) fn new(words: Vec<Word>, rows: usize) -> Self {
         Self { words, rows }
     }
 
     pub(super) fn of_codes<T: Copy>(codes: &[T], truth: impl Fn(T) -> Truth) -> Self {
-        let word = |codes| [Some(true), None].map(|wanted| bits(codes, |code| truth(code) == wanted));
+        let word = |codes| Word {
+            matching: bits(codes, |code| truth(code) == Some(true)),
+            null: bits(codes, |code| truth(code).is_none()),
+        };
         Self::new(codes.chunks(64).map(word).collect(), codes.len())
     }
 
     pub(crate) fn constant(truth: Truth, rows: usize) -> Self {
-        Self::new(vec![[0; 2]; rows.div_ceil(64)], rows).map([truth; 3])
+        Self::new(vec![Word::default(); rows.div_ceil(64)], rows).apply(Mapping::from_fn(|_| truth))
     }
 
-    /// How many rows are true, false and NULL.
-    pub(crate) fn counts(&self) -> [usize; 3] {
-        let [matching, null] =
-            [0, 1].map(|at| self.words.iter().map(|word| word[at].count_ones() as usize).sum::<usize>());
-        [matching, self.rows - matching - null, null]
-    }
-
-    /// The same among some of the rows.
-    pub(super) fn counts_in(&self, rows: std::ops::Range<usize>) -> [usize; 3] {
+    pub(crate) fn counts(&self) -> ByTruth<usize> {
         let count =
-            |at: usize| rows.clone().filter(|row| self.words[row / 64][at] >> (row % 64) & 1 == 1).count();
-        let [matching, null] = [0, 1].map(count);
-        [matching, rows.len() - matching - null, null]
+            |bits: fn(&Word) -> u64| self.words.iter().map(|word| bits(word).count_ones() as usize).sum();
+        let (matching, null): (usize, usize) = (count(|word| word.matching), count(|word| word.null));
+        ByTruth { matching, failing: self.rows - matching - null, null }
     }
 
-    pub(crate) fn map(mut self, mapping: Mapping) -> Self {
-        let masks =
-            [Some(true), None].map(|wanted| mapping.map(|to| if to == wanted { u64::MAX } else { 0 }));
-        for word in &mut self.words {
-            let [matching, null] = *word;
-            *word = masks.map(|mask| matching & mask[0] | !(matching | null) & mask[1] | null & mask[2]);
+    /// [`counts`](Self::counts) among some of the rows.
+    pub(super) fn counts_in(&self, rows: std::ops::Range<usize>) -> ByTruth<usize> {
+        let mut counts = ByTruth::default();
+        for row in rows {
+            let (word, bit) = (self.words[row / 64], 1 << (row % 64));
+            *counts.get_mut((word.null & bit == 0).then_some(word.matching & bit != 0)) += 1;
         }
-        let spare = self.words.len() * 64 - self.rows;
+        counts
+    }
+
+    /// The rows for which the condition is true, ascending.
+    pub(crate) fn matching_rows(&self) -> impl Iterator<Item = usize> {
+        self.words.iter().enumerate().flat_map(|(index, word)| {
+            let without_lowest = |bits: &u64| Some(bits & (bits - 1)).filter(|&rest| rest != 0);
+            let rests = std::iter::successors(Some(word.matching).filter(|&bits| bits != 0), without_lowest);
+            rests.map(move |bits| index * 64 + bits.trailing_zeros() as usize)
+        })
+    }
+
+    pub(crate) fn apply(mut self, mapping: Mapping) -> Self {
+        let masks = |wanted: Truth| mapping.map(|to| if to == wanted { u64::MAX } else { 0 });
+        let (to_true, to_null) = (masks(Some(true)), masks(None));
+        for word in &mut self.words {
+            let Word { matching, null } = *word;
+            let select =
+                |to: ByTruth<u64>| matching & to.matching | !(matching | null) & to.failing | null & to.null;
+            *word = Word { matching: select(to_true), null: select(to_null) };
+        }
+        let used = u64::MAX >> (self.words.len() * 64 - self.rows);
         if let Some(last) = self.words.last_mut() {
-            *last = last.map(|word| word & u64::MAX >> spare);
+            *last = Word { matching: last.matching & used, null: last.null & used };
         }
         self
     }
 
     pub(crate) fn and(mut self, other: &Self) -> Self {
         for (left, right) in self.words.iter_mut().zip(&other.words) {
-            let matching = left[0] & right[0];
-            *left = [matching, (left[0] | left[1]) & (right[0] | right[1]) & !matching];
+            let matching = left.matching & right.matching;
+            *left = Word {
+                matching,
+                null: (left.matching | left.null) & (right.matching | right.null) & !matching,
+            };
         }
         self
     }

@@ -6,12 +6,7 @@ use estimator::Method::{Auto, Sample, Statistics};
 use estimator::{EstimateError, Estimator, Shape, Source, q_error};
 use stats_builder::{Item, TableStats};
 
-use crate::table::{Table, as_imported, parse, rows};
-
-#[track_caller]
-fn assert_near(estimate: f64, truth: f64, factor: f64) {
-    assert!(q_error(estimate, truth) <= factor, "{estimate} for {truth}");
-}
+use crate::table::{Table, as_imported, assert_near, parse, rows};
 
 #[test]
 fn days_added_since_the_analyze_are_not_empty() {

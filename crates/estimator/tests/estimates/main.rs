@@ -1,5 +1,9 @@
 //! Estimates beside counts made by evaluating each predicate on every row.
 
 mod cases;
+mod changes;
+mod joins;
 mod properties;
+mod queries;
+mod rewrites;
 mod table;

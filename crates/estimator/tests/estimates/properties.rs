@@ -54,10 +54,20 @@ static ESTIMATORS: LazyLock<Vec<Estimator>> = LazyLock::new(|| {
     ]
 });
 
+/// Inserted, deleted and updated rows.
+const CHANGES: [(u64, u64, u64); 4] = [(3, 0, 0), (900, 0, 0), (0, 0, 200), (50, 700, 20)];
+
+/// The third of [`ESTIMATORS`] after each of [`CHANGES`].
+static CHANGED: LazyLock<[Estimator; 4]> = LazyLock::new(|| {
+    CHANGES.map(|(inserted, deleted, updated)| {
+        TABLE.estimator(700, 64, 10).with_changes(6000 + inserted - deleted, inserted + deleted + updated)
+    })
+});
+
 const METHODS: [Method; 3] = [Method::Auto, Method::Statistics, Method::Sample];
 
 fn condition() -> impl Strategy<Value = String> {
-    (0..COLUMNS, 0..16, 0..1000u64, 0..1000u64).prop_map(|(column, form, x, y)| {
+    (0..COLUMNS, 0..18, 0..1000u64, 0..1000u64).prop_map(|(column, form, x, y)| {
         let (name, low, high) = (NAMES[column], value(column, x.min(y)), value(column, x.max(y)));
         match form {
             0..7 => format!("{name} {} '{low}'", ["=", "<>", "<", "<=", ">", ">=", "<=>"][form as usize]),
@@ -69,6 +79,8 @@ fn condition() -> impl Strategy<Value = String> {
             12 => format!("s LIKE '%{}'", x % 30),
             13 => format!("a % 7 = {} OR a < c", x % 8),
             14 => format!("{x}.5 > a AND c >= {}.125 AND b > -1", y / 8),
+            15 => format!("YEAR(d) = {} OR 3 - a * 2 < -{y} AND FLOOR(c) <= {}", 2000 + x % 4, x / 8),
+            16 => format!("(a, c) >= ({x}, {}) AND (a, c) < ({y}, 50)", x / 4),
             _ => format!("d < '{} 12:00:00' AND c < 1e12", value(3, x)),
         }
     })
@@ -116,13 +128,22 @@ proptest! {
         let between = |low, high| format!("{} BETWEEN '{}' AND '{}'", NAMES[column], value(column, low), value(column, high));
         let (narrow, wide) = (between(low, low + width), between(low - more[0], low + width + more[1]));
         for (position, estimator) in ESTIMATORS.iter().enumerate() {
-            // Beside another column, a stale sample is adjusted by a ratio, which need not be monotonic.
-            for rest in [String::new(), format!(" AND f > {}", value(5, other))].iter().take(if position == 4 { 1 } else { 2 }) {
+            for rest in [String::new(), format!(" AND f > {}", value(5, other))] {
                 for method in METHODS {
                     let [less, more] = [&narrow, &wide].map(|sql| rows(estimator, &format!("{sql}{rest}"), method));
                     prop_assert!(less <= more + 1e-6, "{position} {method:?} {narrow}{rest}: {less} > {more}");
                 }
             }
+        }
+    }
+
+    #[test]
+    fn no_predicate_gains_more_rows_than_have_changed(sql in predicate(), changed in 0..CHANGES.len()) {
+        let (inserted, deleted, updated) = CHANGES[changed];
+        for method in [Method::Auto, Method::Statistics] {
+            let (before, after) = (rows(&ESTIMATORS[2], &sql, method), rows(&CHANGED[changed], &sql, method));
+            prop_assert!(after - before <= (inserted + updated) as f64 + 1e-6, "{method:?}: from {before} to {after}");
+            prop_assert!(before - after <= (deleted + updated) as f64 + 1e-6, "{method:?}: from {before} to {after}");
         }
     }
 

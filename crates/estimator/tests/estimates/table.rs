@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use datum::{Expr, TableSchema, Value};
-use estimator::{Estimator, Method};
+use estimator::{Estimator, Method, q_error};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 use sketches::{ByteList, RowSample, SlotSummary, Summary, Weigher};
@@ -37,6 +37,15 @@ impl Table {
         Self { schema, rows }
     }
 
+    pub(crate) fn named(self, name: &str) -> Self {
+        Self { schema: Arc::new((*self.schema).clone().with_name(name)), ..self }
+    }
+
+    /// An estimator with only what an export holds.
+    pub(crate) fn imported(&self, sampled: usize) -> Estimator {
+        Estimator::new(self.schema.clone(), Some(as_imported(self.analyze(sampled, 1 << 16, 20).0)))
+    }
+
     pub(crate) fn analyze(&self, sampled: usize, sketch: usize, top_n: usize) -> (TableStats, KeptSample) {
         let layout = Layout::new(self.schema.clone(), Item::all(&self.schema));
         let mut weights: Vec<_> =
@@ -51,7 +60,7 @@ impl Table {
             {
                 list.push_with(|out| column.sql_type().write_cell(value, out)).unwrap();
             }
-            cells.last_mut().unwrap().push(&[0]);
+            cells.iter_mut().skip(self.schema.columns().len()).for_each(|row_ids| row_ids.push(&[0]));
         }
         let sample =
             RowSample::from_parts(weights.iter().map(|entry| entry.0).collect(), Vec::new(), cells).unwrap();
@@ -107,6 +116,17 @@ pub(crate) fn parse(sql: &str, schema: &TableSchema) -> Expr {
 
 pub(crate) fn rows(estimator: &Estimator, sql: &str, method: Method) -> f64 {
     estimator.estimate(&parse(sql, estimator.schema()), method).unwrap().rows()
+}
+
+#[track_caller]
+pub(crate) fn assert_near(estimate: f64, truth: f64, factor: f64) {
+    assert!(q_error(estimate, truth) <= factor, "{estimate} for {truth}");
+}
+
+/// The date that many days after the start of 2020.
+pub(crate) fn day(number: u64) -> String {
+    datum::SqlType::Date
+        .format(&Value::DateTime(datum::DateTime::from_unix_days(18_262 + number as i64).unwrap()))
 }
 
 /// Statistics as an import has them: without counts or extremes.

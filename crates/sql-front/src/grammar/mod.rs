@@ -3,6 +3,7 @@
 mod expression;
 mod from;
 mod operand;
+mod ordering;
 mod writes;
 
 use std::ops::Range;
@@ -10,7 +11,7 @@ use std::ops::Range;
 use crate::cursor::Cursor;
 use crate::error::Result;
 use crate::token::{Kind, Token};
-use crate::tree::{Branch, Compound, Cte, Item, Limit, Node, Select, SetOperator};
+use crate::tree::{Branch, Compound, Cte, Item, Node, Select, SetOperator};
 
 /// The deepest nesting of parentheses, prefixes and subqueries. MySQL itself stops at 63 subqueries.
 const MAX_DEPTH: usize = 100;
@@ -225,57 +226,6 @@ impl<'a> Parser<'a> {
         Ok(Item::Value(self.expression()?, self.alias()?))
     }
 
-    /// Reads `ORDER BY`, `LIMIT`, `INTO` and locking clauses.
-    fn ordered(&mut self, mut query: Compound<'a>) -> Result<Compound<'a>> {
-        if self.cursor.eat("ORDER BY") {
-            query.order = self.list(Self::sort_key)?;
-        }
-        let start = self.position();
-        if self.cursor.peek().is_any("LIMIT OFFSET FETCH") {
-            query.limit = Some(self.limit()?);
-        }
-        self.condition_spans.push(start..self.position());
-        self.skip_destination();
-        if self.cursor.at("FOR UPDATE") || self.cursor.at("FOR SHARE") || self.cursor.at("LOCK IN") {
-            self.skip_until("UNION ; )");
-        }
-        Ok(query)
-    }
-
-    fn limit(&mut self) -> Result<Limit> {
-        let (mut offset, mut count) = (Some(0), None);
-        while self.cursor.peek().is_any("LIMIT OFFSET FETCH ,") {
-            let word = self.cursor.advance();
-            self.cursor.eat_any("FIRST NEXT");
-            let number = if self.cursor.at("ROW") { Some(1) } else { self.operand()?.ordinal() };
-            let number = number.map(|number| number as u64);
-            if word.is("OFFSET") {
-                offset = number;
-            } else if word.is(",") {
-                (offset, count) = (count, number);
-            } else {
-                count = number;
-            }
-            while self.cursor.eat_any("ROW ROWS ONLY") || self.cursor.eat("WITH TIES") {}
-        }
-        Ok(offset.zip(count).map_or(Limit::Unknown, |(offset, count)| Limit::Rows { offset, count }))
-    }
-
-    fn sort_key(&mut self) -> Result<(Node<'a>, bool)> {
-        let start = self.position();
-        let key = self.expression()?;
-        if key.ordinal().is_some() {
-            self.syntax_spans.push(start..start + 1);
-        }
-        Ok((key, !self.cursor.eat("ASC") && self.cursor.eat("DESC")))
-    }
-
-    fn skip_destination(&mut self) {
-        if self.cursor.eat("INTO") {
-            self.skip_until("FROM FOR LOCK ; )");
-        }
-    }
-
     fn skip_until(&mut self, words: &str) {
         while !self.cursor.at_end() && !self.cursor.peek().is_any(words) {
             self.cursor.advance();
@@ -380,8 +330,9 @@ impl<'a> Parser<'a> {
     }
 
     fn too_deep(&self) -> crate::SqlError {
-        let limit = if self.is_in_query { MAX_DEPTH } else { datum::Expr::MAX_DEPTH };
-        self.cursor.peek().error(format!("nested more than {limit} levels deep"))
+        let (what, limit) =
+            if self.is_in_query { ("query", MAX_DEPTH) } else { ("expression", datum::Expr::MAX_DEPTH) };
+        self.cursor.peek().error(format!("the {what} is nested more than {limit} levels deep"))
     }
 
     fn position(&self) -> usize {

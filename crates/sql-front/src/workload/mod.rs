@@ -20,6 +20,7 @@ pub use groups::{QueryGroup, Workload};
 pub use reader::{Entry, QueryReader};
 pub use resolved::{ColumnUse, Condition, FirstRows, Lookup, ResolvedQuery, TableRead, UsageKind};
 
+pub(crate) use self::text::verbatim;
 use crate::error::Result;
 use crate::grammar;
 use crate::token::{self, Token};

@@ -56,7 +56,7 @@ pub(super) fn shape(tokens: &[Token], parsed: &Parsed<'_>) -> String {
 }
 
 /// The tokens as SQL, with nothing left out.
-pub(super) fn verbatim(tokens: &[Token]) -> String {
+pub(crate) fn verbatim(tokens: &[Token]) -> String {
     join(&pieces(tokens, |_| true), |_, _| false)
 }
 

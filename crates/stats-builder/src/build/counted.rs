@@ -8,7 +8,14 @@ use std::cmp::Reverse;
 use sketches::FmSketch;
 
 use super::{BuildOptions, Runs, significance};
-use crate::{Bucket, Histogram, TopN};
+use crate::{Bucket, Histogram, Scale, TopN};
+
+/// Outliers are looked for among this fraction of the values at each end.
+const OUTER_FRACTION: usize = 32;
+/// A gap sets outliers apart if it is this many times as wide as a bucket's worth of values beside it.
+const OUTLIER_GAP: f64 = 4.0;
+/// The most buckets that each end spends on outliers.
+const OUTLIER_BUCKETS: usize = 3;
 
 /// A value that is left for the histogram.
 struct Point {
@@ -128,12 +135,14 @@ fn equi_depth(runs: &Runs, points: &[Point], rows: u64, buckets: usize) -> Histo
     let mut histogram = Histogram::default();
     let (mut first, mut spare, mut before) = (0, 0.0, 0);
     // Aiming at an equal share of what is left evens out the buckets after a heavy value.
-    let mut target = rows as f64 / buckets as f64;
+    let mut breaks = outlier_breaks(runs, points, buckets);
+    let mut target = rows as f64 / (buckets - breaks.len()) as f64;
     for (index, point) in points.iter().enumerate() {
         spare += spare_mass(point);
         let (points_left, buckets_left) = (points.len() - index - 1, buckets - histogram.len() - 1);
         let is_full = (index + 1) as f64 + spare * scale + 0.5 >= target;
-        if points_left <= buckets_left || (is_full && buckets_left > 0) {
+        let is_break = breaks.pop_if(|last| *last == index).is_some();
+        if is_break || points_left <= buckets_left || (is_full && buckets_left > breaks.len()) {
             let shared =
                 if points_left == 0 { spare_rows } else { ((spare * scale).round() as u64).min(spare_rows) };
             let cumulative = index as u64 + 1 + shared;
@@ -145,8 +154,40 @@ fn equi_depth(runs: &Runs, points: &[Point], rows: u64, buckets: usize) -> Histo
                 repeat,
             ));
             (first, before) = (index + 1, cumulative);
-            target = before as f64 + rows.saturating_sub(before) as f64 / buckets_left.max(1) as f64;
+            target = before as f64
+                + rows.saturating_sub(before) as f64
+                    / buckets_left.saturating_sub(breaks.len()).max(1) as f64;
         }
     }
     histogram
+}
+
+/// The points after which a bucket must end, descending, so that no bucket spans the gap to an outlier.
+///
+/// Estimators spread a bucket's rows evenly between its bounds. One date in the year 9999 would
+/// otherwise thin out the newest days to nothing.
+fn outlier_breaks(runs: &Runs, points: &[Point], buckets: usize) -> Vec<usize> {
+    let window = (points.len() / buckets).max(8);
+    if points.len() <= buckets.max(4 * window) {
+        return Vec::new();
+    }
+    // Packed dates are close enough to linear for this, so the column's type does not matter.
+    let (scale, key) =
+        (Scale::of_type(&datum::SqlType::BIGINT), |point: usize| runs.keys.get(points[point].run));
+    // The part of the span from `inner` to `outer` that lies beyond `edge`.
+    let gap = |inner: usize, edge: usize, outer: usize| {
+        let [inner, edge, outer] = scale.scalars([key(inner), key(edge), key(outer)]);
+        (outer - edge) / (outer - inner)
+    };
+    let (outer, last) = (points.len().div_ceil(OUTER_FRACTION), points.len() - 1);
+    let low: Vec<_> = (0..outer).map(|at| (gap(at + 1 + window, at + 1, at), at)).collect();
+    let high: Vec<_> = (last - outer..last).map(|at| (gap(at - window, at, at + 1), at)).collect();
+    let mut breaks = Vec::new();
+    for mut gaps in [low, high] {
+        gaps.retain(|&(part, _)| part > OUTLIER_GAP / (OUTLIER_GAP + 1.0));
+        gaps.sort_by(|left, right| right.0.total_cmp(&left.0));
+        breaks.extend(gaps.into_iter().map(|(_, at)| at).take(OUTLIER_BUCKETS.min(buckets / 8)));
+    }
+    breaks.sort_unstable_by_key(|&at| Reverse(at));
+    breaks
 }

@@ -36,30 +36,46 @@ pub(crate) fn run(
     mut estimate: impl FnMut(&Expr) -> Result<Estimate, Error>,
 ) -> Result<Evaluation, Error> {
     let mut evaluation = Evaluation::default();
-    for case in cases {
-        let estimate = estimate(&case.predicate).map_err(|error| on_line(case.line, error))?;
-        evaluation.record(case.class, case.text, estimate.count(), case.rows);
+    for Case { line, predicate } in cases {
+        let estimate = estimate(&predicate).map_err(|error| on_line(line.number, error))?;
+        evaluation.record(line.class, line.text, estimate.count(), line.rows);
     }
     Ok(evaluation)
 }
 
 /// One line of a workload.
-pub(crate) struct Case<'a> {
-    pub(crate) line: usize,
+pub(crate) struct Line<'a> {
+    pub(crate) number: usize,
     pub(crate) class: &'a str,
     pub(crate) rows: u64,
     pub(crate) text: &'a str,
+}
+
+/// A line with its predicate.
+pub(crate) struct Case<'a> {
+    line: Line<'a>,
     pub(crate) predicate: Expr,
 }
 
 pub(crate) fn cases<'a>(workload: &'a str, schema: &TableSchema) -> Result<Vec<Case<'a>>, Error> {
+    let case = |line: Line<'a>| {
+        let predicate = crate::parse_predicate(&unquoted(line.text), schema)
+            .map_err(|error| on_line(line.number, error))?;
+        Ok(Case { line, predicate })
+    };
+    lines(workload, "predicate")?.into_iter().map(case).collect()
+}
+
+/// The lines of a workload whose header calls the column with the SQL text `heading`.
+pub(crate) fn lines<'a>(workload: &'a str, heading: &str) -> Result<Vec<Line<'a>>, Error> {
+    let noun = if heading == "sql" { "query" } else { heading };
     let mut lines = content_lines(workload).peekable();
     let names = |text: &str| text.split('\t').map(|name| unquoted(name).to_lowercase()).collect::<Vec<_>>();
-    let header = lines.next_if(|(_, text)| names(text).iter().any(|name| name == "predicate"));
+    let header = lines.next_if(|(_, text)| names(text).iter().any(|name| name == heading));
     let header = header.map(|(_, text)| names(text)).unwrap_or_default();
     let position = |wanted: &str| header.iter().position(|name| name == wanted);
-    let named = position("rows").zip(position("predicate"));
-    let case = |(line, text): (usize, &'a str)| {
+    let named = position("rows").zip(position(heading));
+    let line = |(number, text): (usize, &'a str)| {
         let cells: Vec<_> = text.splitn(header.len().max(3), '\t').map(str::trim).collect();
         let (class, rows, text) = match (named, &cells[..]) {
             (Some((rows, text)), _) if rows.max(text) < cells.len() => {
@@ -68,24 +84,27 @@ pub(crate) fn cases<'a>(workload: &'a str, schema: &TableSchema) -> Result<Vec<C
             }
             (None, &[class, rows, text]) => (class, rows, text),
             (_, &[rows, text]) => (DEFAULT_CLASS, rows, text),
-            _ => return Err(at(line, "expected a class, the true rows and a predicate, with tabs between")),
+            _ => {
+                return Err(at(
+                    number,
+                    format!("expected a class, the true rows and a {noun}, with tabs between"),
+                ));
+            }
         };
         let (class, rows) = (class.trim_matches('"'), rows.trim_matches('"').trim_end_matches(".0"));
-        let rows = rows.parse().map_err(|_| at(line, format!("`{rows}` is not a number of rows")))?;
-        let predicate =
-            crate::parse_predicate(&unquoted(text), schema).map_err(|error| on_line(line, error))?;
-        Ok(Case { line, class, rows, text, predicate })
+        let rows = rows.parse().map_err(|_| at(number, format!("`{rows}` is not a number of rows")))?;
+        Ok(Line { number, class, rows, text })
     };
-    let cases = lines.map(case).collect::<Result<Vec<_>, _>>()?;
-    if cases.is_empty() {
-        return Err(at(workload.lines().count().max(1), "the workload ends without a predicate"));
+    let lines = lines.map(line).collect::<Result<Vec<_>, _>>()?;
+    if lines.is_empty() {
+        return Err(at(workload.lines().count().max(1), format!("the workload ends without a {noun}")));
     }
-    Ok(cases)
+    Ok(lines)
 }
 
 /// A cell without the quotes that a spreadsheet puts around commas and quotes. With them, a predicate would
 /// be a string constant.
-fn unquoted(cell: &str) -> String {
+pub(crate) fn unquoted(cell: &str) -> String {
     let cell = cell.trim();
     let inner = cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
     match inner.filter(|inner| !inner.replace("\"\"", "").contains('"')) {
@@ -102,9 +121,18 @@ pub(crate) fn content_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
 
 /// Places the error of a predicate at the line that it was read from.
 pub(crate) fn on_line(line: usize, error: Error) -> Error {
+    in_text("predicate", line, error)
+}
+
+/// The same for a query.
+pub(crate) fn on_query_line(line: usize, error: Error) -> Error {
+    in_text("query", line, error)
+}
+
+fn in_text(noun: &str, line: usize, error: Error) -> Error {
     match error {
         Error::Sql(SqlError::Invalid { place, reason }) => {
-            at(line, format!("character {} of the predicate: {reason}", place.character))
+            at(line, format!("character {} of the {noun}: {reason}", place.character))
         }
         error => at(line, error),
     }

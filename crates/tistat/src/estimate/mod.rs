@@ -1,12 +1,13 @@
 //! An estimator from what the store has of a table, and predicates from SQL text.
 
 pub(crate) mod evaluate;
+pub(crate) mod queries;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use datum::{Expr, TableSchema};
-use estimator::{Estimator, PartitionStats};
-use stats_builder::TableStats;
+use estimator::{Catalog, Estimator, PartitionStats};
+use stats_builder::{Item, Origin, TableStats};
 use stats_store::{PartitionRecord, Snapshot, Store};
 
 use crate::{Error, lookup};
@@ -33,6 +34,27 @@ pub fn estimator(store: &Store, table: &str) -> Result<Estimator, Error> {
     from_snapshot(store, &store.read()?, table)
 }
 
+/// The [`estimator()`] of each of `tables`, for estimating whole queries over them.
+///
+/// ```
+/// use tistat::estimator::Method;
+/// use tistat::sources::{SimulationSpec, simulate};
+///
+/// let spec = SimulationSpec::default().with_rows(5_000).with_data("id=sequence,parent=uniform(100)")?;
+/// let store = tistat::Store::in_memory()?;
+/// tistat::Analysis::of(simulate(&spec)?).run(&store)?;
+///
+/// let catalog = tistat::catalog(&store, ["simulated"])?;
+/// let query = catalog.query("SELECT parent FROM simulated GROUP BY parent")?;
+/// assert_eq!(query.estimate(Method::Auto)?.count(), 100);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn catalog(store: &Store, tables: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Catalog, Error> {
+    let snapshot = store.read()?;
+    let estimators = tables.into_iter().map(|table| from_snapshot(store, &snapshot, table.as_ref()));
+    Ok(Catalog::new(estimators.collect::<Result<Vec<_>, _>>()?))
+}
+
 /// Reads a condition in MySQL's syntax. [`Expr`] also builds one without text.
 pub fn parse_predicate(sql: &str, schema: &TableSchema) -> Result<Expr, Error> {
     parse_predicate_in(sql, schema, "UTC")
@@ -46,8 +68,21 @@ pub fn parse_predicate_in(sql: &str, schema: &TableSchema, zone: &str) -> Result
 
 /// [`estimator()`], for callers that read more from the same `snapshot` of `store`.
 pub(crate) fn from_snapshot(store: &Store, snapshot: &Snapshot, table: &str) -> Result<Estimator, Error> {
+    load(store, snapshot, table, None)
+}
+
+/// An estimator for predicates on `columns`, or on any column. Nothing is read for the other columns.
+pub(crate) fn load(
+    store: &Store,
+    snapshot: &Snapshot,
+    table: &str,
+    columns: Option<&BTreeSet<usize>>,
+) -> Result<Estimator, Error> {
     let record = lookup::table(snapshot, table)?;
-    let stats = snapshot.stats(table, None)?;
+    let items = Item::all(&record.schema)
+        .filter(|&item| columns.is_none_or(|columns| serves(&record.schema, item, columns)));
+    let items: BTreeSet<Item> = items.collect();
+    let stats = stats_of(snapshot, &record.schema, None, &items)?;
     let partitions = snapshot.partitions(table)?;
     let rows = match &stats {
         Some(stats) => stats.rows,
@@ -58,24 +93,63 @@ pub(crate) fn from_snapshot(store: &Store, snapshot: &Snapshot, table: &str) -> 
     if is_counted {
         estimator = estimator.with_changes(rows, record.modified_rows);
     }
-    if let Some(sample) = snapshot.sample(table)? {
+    if let Some(sample) =
+        snapshot.sample_of(table, |column| columns.is_none_or(|columns| columns.contains(&column)))?
+    {
         estimator = estimator.with_sample(sample);
     }
     let estimator = crate::maintenance::with_observations(estimator, snapshot)?;
     let names = partitions.iter().map(|record| record.name.clone()).collect();
+    let schema = estimator.schema().clone();
     let records = partitions.into_iter().map(|record| (record.name.to_lowercase(), record)).collect();
-    Ok(estimator.with_partitions(StoredPartitions {
-        store: store.clone(),
-        table: table.into(),
-        names,
-        records,
-    }))
+    Ok(estimator.with_partitions(StoredPartitions { store: store.clone(), schema, items, names, records }))
+}
+
+/// Whether the statistics of `item` can help with a predicate on `columns`.
+fn serves(schema: &TableSchema, item: Item, columns: &BTreeSet<usize>) -> bool {
+    match item {
+        Item::Column(offset) => columns.contains(&offset),
+        Item::Index(offset) => {
+            let leading = schema.indexes()[offset].parts()[0].column();
+            let sources = schema.columns()[leading].expression().map(Expr::columns).unwrap_or_default();
+            sources.iter().chain([&leading]).any(|column| columns.contains(column))
+        }
+    }
+}
+
+/// The statistics of `items`. The estimator learns the analyzed rows from a column's statistics, so
+/// if none of `items` tells them, the first column that does is read too.
+fn stats_of(
+    snapshot: &Snapshot,
+    schema: &TableSchema,
+    partition: Option<&str>,
+    items: &BTreeSet<Item>,
+) -> Result<Option<TableStats>, Error> {
+    let Some(mut stats) = snapshot.stats_of(schema.name(), partition, |item| items.contains(&item))? else {
+        return Ok(None);
+    };
+    let tells_rows = |stats: &TableStats| {
+        stats
+            .columns
+            .iter()
+            .flatten()
+            .any(|column| column.origin != Origin::Feedback && column.rows() > column.nulls)
+    };
+    for item in Item::all(schema).filter(|item| !items.contains(item)) {
+        if tells_rows(&stats) {
+            break;
+        } else if let Some(found) = snapshot.item(schema.name(), partition, item)? {
+            stats.set(item, found);
+        }
+    }
+    Ok(Some(stats))
 }
 
 /// Reads each partition in a snapshot of its own, as one that stayed open would hold up the store.
 struct StoredPartitions {
     store: Store,
-    table: String,
+    schema: std::sync::Arc<TableSchema>,
+    items: BTreeSet<Item>,
     names: Vec<String>,
     /// As they were when the global statistics were read, by folded name.
     records: HashMap<String, PartitionRecord>,
@@ -86,9 +160,13 @@ impl PartitionStats for StoredPartitions {
         self.names.clone()
     }
 
+    fn counts(&self, name: &str) -> Option<(u64, u64)> {
+        self.records.get(&name.to_lowercase()).map(|record| (record.rows, record.modified_rows))
+    }
+
     fn load(&self, name: &str) -> Result<Option<TableStats>, Box<dyn std::error::Error + Send + Sync>> {
         let Some(record) = self.records.get(&name.to_lowercase()) else { return Ok(None) };
-        let stats = self.store.read()?.stats(&self.table, Some(name))?;
+        let stats = stats_of(&self.store.read()?, &self.schema, Some(name), &self.items)?;
         // If a writer has replaced them since, they no longer fit the global statistics and sample.
         Ok(stats.filter(|stats| (stats.rows, stats.modified_rows) == (record.rows, record.modified_rows)))
     }

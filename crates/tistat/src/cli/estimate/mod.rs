@@ -1,5 +1,8 @@
 //! `tistat estimate`, and the flags that choose an estimator.
 
+mod queries;
+
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use estimator::{Estimate, Estimator, Factor, Method};
@@ -14,16 +17,21 @@ use crate::{DynamicEstimator, DynamicSample, Error, Store, lookup};
 
 /// A longer condition is cut in an explanation, so that the figures stay on the screen.
 const CONDITION_WIDTH: usize = 72;
+/// The arguments that make no sense for a query over several tables.
+pub(super) const ONE_TABLE_ONLY: [&str; 7] =
+    ["table", "partition", "histograms", "source", "dynamic_sampling", "sample_rows", "sample_time"];
 
 #[derive(Debug, clap::Args)]
 #[command(group(clap::ArgGroup::new("question").required(true)), after_help = "Examples:
   tistat estimate orders \"status = 'open' AND total > 100\" --explain
   tistat estimate orders --file predicates.txt --method statistics
   tistat estimate events \"kind = 'click'\" --source events.parquet
-  tistat estimate orders --join customer_id=customers.id")]
+  tistat estimate orders --join customer_id=customers.id
+  tistat estimate --query 'SELECT * FROM orders o JOIN customers c ON c.id = o.customer_id' --explain")]
 pub(super) struct Arguments {
     /// The table
-    table: String,
+    #[arg(required_unless_present_any = ["query", "queries"])]
+    table: Option<String>,
     /// A condition, as it would stand after WHERE in MySQL
     #[arg(group = "question")]
     predicate: Option<String>,
@@ -33,10 +41,16 @@ pub(super) struct Arguments {
     /// Estimate the rows of the inner join with another table
     #[arg(long, group = "question", value_name = "COLUMN=TABLE.COLUMN", conflicts_with_all = ["method", "histograms", "source", "dynamic_sampling"])]
     join: Option<String>,
+    /// A whole SELECT over stored tables, in place of a table and a predicate
+    #[arg(long, group = "question", value_name = "SQL", conflicts_with_all = ONE_TABLE_ONLY)]
+    query: Option<String>,
+    /// A file with one SELECT on each line, or `-` for standard input
+    #[arg(long, group = "question", value_name = "FILE", conflicts_with_all = ONE_TABLE_ONLY)]
+    queries: Option<PathBuf>,
     /// The session's zone, in which TIMESTAMP columns are seen, such as +09:00 or Asia/Tokyo
     #[arg(long, value_name = "ZONE", default_value = "UTC", allow_hyphen_values = true)]
     time_zone: String,
-    /// Show where each factor comes from
+    /// Show where each factor comes from, or the estimate of each table and join of a query
     #[arg(long)]
     explain: bool,
     #[command(flatten)]
@@ -65,7 +79,7 @@ enum MethodFlag {
     Auto,
     /// TopN lists, histograms and sketches only
     Statistics,
-    /// The matching share of the sample, as it is
+    /// The matching fraction of the sample, as it is
     Sample,
 }
 
@@ -78,8 +92,14 @@ impl EstimatorFlags {
         }
     }
 
-    /// The estimator of `table` that the flags ask for.
-    pub(super) fn estimator(&self, context: &Context, table: &str) -> Result<DynamicEstimator, Error> {
+    /// The estimator of `table` that the flags ask for. `reads` gives the columns that will be asked
+    /// about, if it can tell them from the stored schema, and then only those are loaded.
+    pub(super) fn estimator(
+        &self,
+        context: &Context,
+        table: &str,
+        reads: impl Fn(&datum::TableSchema) -> Option<BTreeSet<usize>>,
+    ) -> Result<DynamicEstimator, Error> {
         let sampling = self.dynamic.sampling(context, table, self.partition.as_deref())?;
         let store = if sampling.source.is_some() {
             Store::open(&context.store)?
@@ -88,7 +108,11 @@ impl EstimatorFlags {
         };
         sampling.open_with(&store, table, || match self.histograms {
             true => super::histogram::estimator(&store, table, self.method()),
-            false => crate::estimator(&store, table),
+            false => {
+                let snapshot = store.read()?;
+                let columns = reads(&lookup::table(&snapshot, table)?.schema);
+                crate::estimate::load(&store, &snapshot, table, columns.as_ref())
+            }
         })
     }
 }
@@ -125,13 +149,24 @@ struct Step {
 }
 
 pub(super) fn run(arguments: &Arguments, context: &Context) -> Result<(), Error> {
-    let mut dynamic = arguments.estimator.estimator(context, &arguments.table)?;
+    let Some(table) = &arguments.table else { return queries::run(arguments, context) };
+    let file = arguments.file.as_deref().map(read_text).transpose()?;
+    let lines: Vec<_> = match &file {
+        Some(text) => content_lines(text).collect(),
+        None => arguments.predicate.iter().map(|text| (1, text.as_str())).collect(),
+    };
+    let mut dynamic = arguments.estimator.estimator(context, table, |schema| {
+        let joined =
+            arguments.join.iter().map(|condition| Some(vec![Join::parse(condition, schema).ok()?.column]));
+        let read = lines.iter().map(|(_, text)| Some(crate::parse_predicate(text, schema).ok()?.columns()));
+        Some(joined.chain(read).collect::<Option<Vec<_>>>()?.into_iter().flatten().collect())
+    })?;
     let estimates = match &arguments.join {
         Some(condition) => {
             let estimate = join(dynamic.latest(), condition, &context.existing_store()?)?;
             vec![Answer::new(condition, &estimate, arguments.explain)]
         }
-        None => answer_predicates(arguments, &mut dynamic)?,
+        None => answer_predicates(arguments, lines, &mut dynamic)?,
     };
     super::dynamic::remarks(&dynamic);
     let estimator = dynamic.latest();
@@ -149,12 +184,11 @@ pub(super) fn run(arguments: &Arguments, context: &Context) -> Result<(), Error>
     context.output.result(&answers, || answers.estimates.iter().map(Answer::render).collect())
 }
 
-fn answer_predicates(arguments: &Arguments, dynamic: &mut DynamicEstimator) -> Result<Vec<Answer>, Error> {
-    let file = arguments.file.as_deref().map(read_text).transpose()?;
-    let lines = match &file {
-        Some(text) => content_lines(text).collect(),
-        None => vec![(1, arguments.predicate.as_deref().unwrap_or_default())],
-    };
+fn answer_predicates(
+    arguments: &Arguments,
+    lines: Vec<(usize, &str)>,
+    dynamic: &mut DynamicEstimator,
+) -> Result<Vec<Answer>, Error> {
     let placed = |line, error| match &arguments.file {
         Some(path) => in_file(path, &on_line(line, error)),
         None => error,
@@ -174,17 +208,32 @@ fn answer_predicates(arguments: &Arguments, dynamic: &mut DynamicEstimator) -> R
     lines.into_iter().zip(&predicates).map(answer).collect()
 }
 
+/// The argument of `--join`.
+struct Join<'a> {
+    column: usize,
+    other_table: &'a str,
+    other_column: &'a str,
+}
+
+impl<'a> Join<'a> {
+    fn parse(condition: &'a str, schema: &datum::TableSchema) -> Result<Self, Error> {
+        let malformed = || Error::Usage(format!("--join takes COLUMN=TABLE.COLUMN, not `{condition}`"));
+        let (column, other) = condition.split_once('=').ok_or_else(malformed)?;
+        let (other_table, other_column) = other.trim().rsplit_once('.').ok_or_else(malformed)?;
+        let column = match column.trim().rsplit_once('.') {
+            Some((table, column)) if datum::same_name(table, schema.name()) => column,
+            _ => column.trim(),
+        };
+        Ok(Self { column: lookup::column(schema, column)?, other_table, other_column })
+    }
+}
+
 fn join(estimator: &Estimator, condition: &str, store: &Store) -> Result<Estimate, Error> {
-    let malformed = || Error::Usage(format!("--join takes COLUMN=TABLE.COLUMN, not `{condition}`"));
-    let (column, other) = condition.split_once('=').ok_or_else(malformed)?;
-    let (other_table, other_column) = other.trim().rsplit_once('.').ok_or_else(malformed)?;
-    let column = match column.trim().rsplit_once('.') {
-        Some((table, column)) if datum::same_name(table, estimator.schema().name()) => column,
-        _ => column.trim(),
-    };
-    let other = crate::estimator(store, other_table)?;
-    let column = lookup::column(estimator.schema(), column)?;
-    Ok(estimator.join(column, &other, lookup::column(other.schema(), other_column)?)?)
+    let (join, snapshot) = (Join::parse(condition, estimator.schema())?, store.read()?);
+    let other_column =
+        lookup::column(&lookup::table(&snapshot, join.other_table)?.schema, join.other_column)?;
+    let other = crate::estimate::load(store, &snapshot, join.other_table, Some(&[other_column].into()))?;
+    Ok(estimator.join(join.column, &other, other_column)?)
 }
 
 impl Answer {

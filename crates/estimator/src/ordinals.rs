@@ -4,14 +4,14 @@ use datum::{DateTime, DecimalLayout, SqlType, Storage, codec};
 
 /// Numbers a column's possible values consecutively.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Lattice {
+pub(crate) enum Ordinals {
     Signed,
     Unsigned,
     Days,
     Decimal(DecimalLayout),
 }
 
-impl Lattice {
+impl Ordinals {
     pub(crate) fn of(sql_type: &SqlType) -> Option<Self> {
         match *sql_type {
             SqlType::Int { .. } | SqlType::Year | SqlType::Bit { .. } => {

@@ -1,10 +1,14 @@
 //! `estimate` and `evaluate`, from the command line and on the reference workloads.
 
-use serde_json::{Value as Json, json};
-use tistat::estimator::{Method, q_error};
-use tistat::{Analysis, Options, Source};
+mod queries;
+mod statistics;
+mod workloads;
 
-use crate::support::{Analyzed, Workdir, shared, simulated, tpch_file};
+use serde_json::{Value as Json, json};
+use tistat::Options;
+use tistat::estimator::{Method, q_error};
+
+use crate::support::{Analyzed, Workdir, simulated};
 
 const SCHEMA: &str = "CREATE TABLE visits (day INT NOT NULL, city VARCHAR(9) COLLATE utf8mb4_general_ci, land CHAR(2))
     PARTITION BY RANGE (day) (PARTITION early VALUES LESS THAN (50), PARTITION late VALUES LESS THAN MAXVALUE)";
@@ -95,41 +99,4 @@ fn a_partition_that_the_schema_does_not_list_can_be_asked() {
     let estimator = tistat::estimator(&analyzed.store, "simulated").unwrap().partition("p1").unwrap();
     let predicate = tistat::parse_predicate("id <= 1500", estimator.schema()).unwrap();
     assert!(q_error(estimator.estimate(&predicate, Method::Auto).unwrap().rows(), 500.0) < 1.1);
-}
-
-/// Checks the 95th percentile of each class of a reference workload against its limit.
-#[track_caller]
-fn assert_within(analyzed: &Analyzed, workload: &str, method: Method, limits: &[(&str, f64)]) {
-    let workload = std::fs::read_to_string(shared(&format!("workloads/{workload}.tsv"))).unwrap();
-    let estimator = tistat::estimator(&analyzed.store, &analyzed.report.table).unwrap();
-    let classes = tistat::evaluate(&estimator, &workload, method).unwrap().classes();
-    assert_eq!(classes.len(), limits.len());
-    for (summary, (class, limit)) in classes.iter().zip(limits) {
-        assert!(summary.class == *class && summary.p95 <= *limit, "{method:?}: {summary:?} against {limit}");
-    }
-}
-
-#[test]
-#[ignore = "needs TPC-H and ../shared/workloads"]
-fn lineitem_is_estimated_within_the_published_limits() {
-    for seed in [None, Some(3_u64)] {
-        let options = seed.map_or_else(Options::default, |seed| Options::default().seed(seed));
-        let analyzed =
-            Analyzed::new(Analysis::new(Source::new([tpch_file("lineitem", "parquet")])).options(options));
-        let limits = |like, multi| {
-            [("equal", 1.65), ("rare", 1.6), ("between", 1.04), ("like", like), ("multi", multi)]
-        };
-        assert_within(&analyzed, "lineitem-sf1", Method::Auto, &limits(1.15, 1.3));
-        assert_within(&analyzed, "lineitem-sf1", Method::Statistics, &limits(1.7, 4.0));
-    }
-}
-
-#[test]
-#[ignore = "needs ../shared/data/stats-ceb and ../shared/workloads"]
-fn skewed_and_correlated_tables_are_estimated_within_a_tenth() {
-    for table in ["posts", "users"] {
-        let source = Source::new([shared(&format!("data/stats-ceb/{table}.csv"))]);
-        let analyzed = Analyzed::new(Analysis::new(source).options(Options::default().samples(30_000_usize)));
-        assert_within(&analyzed, &format!("ceb-{table}"), Method::Auto, &[("ceb", 1.1)]);
-    }
 }

@@ -5,26 +5,26 @@ use stats_builder::Item;
 
 use crate::distribution::{Distribution, Subject};
 use crate::error::Result;
+use crate::estimate::Source;
 use crate::plan::{Condition, Plan};
 use crate::ranges::{Cut, Piece};
-use crate::{Estimator, Source};
+use crate::table::Table;
 
 /// The most key ranges that `IN` lists are multiplied out to.
 const MAX_RANGES: usize = 1024;
 
 /// Conditions on the leading members of an index: single values on all but perhaps the last.
-pub(crate) struct Cover<'a> {
+pub(super) struct Cover<'a> {
     subject: Subject<'a>,
     distribution: &'a Distribution,
     conditions: Vec<&'a Condition>,
     /// Whether they reach the index's last member.
     is_whole: bool,
-    is_stale: bool,
 }
 
 /// The index that covers the most of `terms`, and at least two; among equals the narrowest.
-pub(crate) fn best_cover<'a, 'e: 'a>(
-    table: &'a Estimator,
+pub(super) fn best_cover<'a, 'e: 'a>(
+    table: &'a Table,
     terms: impl Iterator<Item = &'a Plan<'e>> + Clone,
 ) -> Result<Option<Cover<'a>>> {
     let mut best: Option<Cover> = None;
@@ -51,32 +51,26 @@ pub(crate) fn best_cover<'a, 'e: 'a>(
         if (conditions.len(), is_whole) > to_beat
             && let Some(distribution) = table.distribution(subject, false)?
         {
-            best = Some(Cover {
-                subject,
-                distribution,
-                conditions,
-                is_whole,
-                is_stale: table.modified_rows > 0,
-            });
+            best = Some(Cover { subject, distribution, conditions, is_whole });
         }
     }
     Ok(best)
 }
 
 impl Cover<'_> {
-    pub(crate) fn name(&self) -> &str {
+    pub(super) fn name(&self) -> &str {
         self.subject.item.name(self.subject.schema)
     }
 
-    pub(crate) fn includes(&self, term: &Plan) -> bool {
+    pub(super) fn includes(&self, term: &Plan) -> bool {
         matches!(term, Plan::Column(term) if self.conditions.iter().any(|own| own.column == term.column))
     }
 
-    /// The share of rows that meet all the conditions.
+    /// The selectivity of all the conditions together.
     ///
     /// Interpolation means little between keys of several members. So for a range, the buckets
-    /// only set limits, and within those the share under independence stands.
-    pub(crate) fn share(&self, independent: f64) -> (f64, Source) {
+    /// only set limits, and within those the selectivity under independence stands.
+    pub(super) fn selectivity(&self, independent: f64) -> (f64, Source) {
         const NULL: &[u8] = &[codec::NULL];
         let null = |condition: &Condition| (condition.on_null == Some(true)).then_some(NULL);
         let (mut prefixes, mut intervals) = (vec![Vec::new()], Vec::new());
@@ -110,10 +104,6 @@ impl Cover<'_> {
             (least, most, source) = (least + bounds.0, most + bounds.1, Source::Histogram);
         }
         let total = self.subject.stats.rows() as f64;
-        // What the index did not meet may have been written since.
-        if self.is_stale && most == 0.0 {
-            return (independent, Source::Independence);
-        }
         (independent.max(least / total).min(most / total), source)
     }
 }
