@@ -8,7 +8,7 @@ use sources::csv::CsvOptions;
 use sources::{SourceError, SourceOptions, Table};
 use stats_proto::coprocessor::KeyRange;
 
-use crate::{Seeds, work_file};
+use crate::{Seeds, overwrite};
 
 pub(crate) type Rows = Vec<(i64, Vec<String>)>;
 
@@ -36,8 +36,7 @@ pub(crate) fn read(table: &dyn Table, regions: u64) -> Result<Rows, SourceError>
 }
 
 fn open(bytes: &[u8], options: &SourceOptions) -> Result<Arc<dyn Table>, SourceError> {
-    let path = work_file("t.csv");
-    std::fs::write(&path, bytes).unwrap();
+    let path = overwrite("t.csv", bytes);
     // Starting threads would take longer than the run, and hide their memory from the allocation counter.
     sources::open(&[path], &options.clone().with_threads(1))
 }
@@ -71,7 +70,7 @@ fn known_rows(bytes: &[u8]) {
         SourceOptions::default().with_schema(schema).with_csv(csv)
     });
     let table = open(format!("id,a\n{lines}").as_bytes(), &OPTIONS).unwrap();
-    assert_eq!(read(&*table, 7).unwrap(), rows);
+    assert_eq!(read(&*table, 3).unwrap(), rows);
 }
 
 pub(crate) fn seeds() -> Seeds {
@@ -88,8 +87,8 @@ pub(crate) fn seeds() -> Seeds {
         b",0,1\n0,\"x\n1,5,y\"\n",
         b"n\ts\n1\t\"a\n2\tb\"\n3\t23:59:60.0000001\n",
     ];
-    let long = [&b"id,text\n"[..], &b"1,\"x\n2,y\n\"\n3,plain\n".repeat(20)].concat();
+    let long = [&b"id,text\n"[..], &b"1,\"x\n2,y\n\"\n3,plain\n".repeat(12)].concat();
     let values = "a|\n1,\"b\"\n2,|\"|\r\n|é,,|\n3,x\n4,y\n5,z\n6,w\n|";
-    let known = [(1, values.into()), (1, values.repeat(8).into())];
+    let known = [(1, values.into()), (1, values.repeat(5).into())];
     files.map(Vec::from).into_iter().chain([long]).map(|file| (0, file)).chain(known).collect()
 }

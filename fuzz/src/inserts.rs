@@ -5,13 +5,12 @@ use std::sync::Arc;
 use sources::{CsvOptions, SourceError, SourceOptions, Table};
 
 use crate::csv::{Rows, read};
-use crate::{Seeds, work_file};
+use crate::{Seeds, overwrite};
 
 fn open(bytes: &[u8], columns: &str, format: CsvOptions) -> Result<Arc<dyn Table>, SourceError> {
-    let path = work_file("t.sql");
-    std::fs::write(&path, bytes).unwrap();
+    let path = overwrite("t.sql", bytes);
     let schema = sql_front::parse_table(&format!("CREATE TABLE t ({columns})"), "t").unwrap();
-    sources::open(&[path], &SourceOptions::default().with_schema(schema).with_csv(format))
+    sources::open(&[path], &SourceOptions::default().with_schema(schema).with_csv(format).with_threads(1))
 }
 
 pub(crate) fn run(mode: u8, bytes: &[u8]) {

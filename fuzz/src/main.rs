@@ -13,6 +13,8 @@ mod sql;
 mod table;
 mod worker;
 
+use std::fs::File;
+use std::io::Write;
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
@@ -48,6 +50,14 @@ static TARGET: LazyLock<&Target> = LazyLock::new(|| {
 /// A path in the directory that `fuzz/run` gives each target.
 fn work_file(name: &str) -> PathBuf {
     PathBuf::from(std::env::var_os("FUZZ_DIRECTORY").expect("FUZZ_DIRECTORY is set")).join(name)
+}
+
+/// Replaces the content of a work file. Emptying it first would make ext4 write it to disk on each run.
+fn overwrite(name: &str, bytes: &[u8]) -> PathBuf {
+    let path = work_file(name);
+    let mut file = File::options().write(true).create(true).truncate(false).open(&path).unwrap();
+    file.write_all(bytes).and_then(|()| file.set_len(bytes.len() as u64)).unwrap();
+    path
 }
 
 fn write_seeds() {

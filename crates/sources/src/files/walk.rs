@@ -92,7 +92,8 @@ impl Search {
         };
         let depth = directory.iter().filter(|part| *part != ".").count();
         for path in matches {
-            let path = path.map_err(|error| io_error(&error.path().to_owned())(error.into()))?;
+            let path = path
+                .map_err(|error| SourceError::Io { path: error.path().to_owned(), source: error.into() })?;
             if !path.iter().filter(|part| *part != ".").skip(depth).any(is_hidden) {
                 let is_directory = path.is_dir();
                 self.entry(path, is_directory)?;
