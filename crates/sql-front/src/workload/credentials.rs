@@ -7,18 +7,13 @@ use crate::token::{Kind, Token};
 /// What the name of a credential ends in. These are unmistakable even without a break before them.
 const ENDINGS: [&str; 9] =
     ["password", "passwd", "passphrase", "passcode", "pwd", "secret", "credential", "credentials", "apikey"];
+/// The same, but too common inside other names to make a whole statement suspect.
+const FURTHER_ENDINGS: &str =
+    "token accesskey secretkey privatekey authkey signingkey encryptionkey sessionkey authentication";
 /// The same, but only as whole words.
-const LAST_WORDS: [&str; 9] = [
-    "pass",
-    "pw",
-    "token",
-    "api key",
-    "access key",
-    "secret key",
-    "private key",
-    "auth key",
-    "authentication",
-];
+const LAST_WORDS: [&str; 5] = ["pass", "pw", "otp", "totp", "jwt"];
+/// A name that starts with one of these words is a flag, as `has_password` is.
+const FLAG_WORDS: [&str; 4] = ["is", "has", "needs", "requires"];
 /// Words after such an ending that only give its form, as in `password_hash`.
 const FORMS: &str = "hash hashed digest salt string value text plain raw clear md sha bcrypt crypt enc encrypted \
     old new confirm confirmation";
@@ -77,10 +72,13 @@ fn names_credential(name: &str) -> bool {
     }
     let mut words: Vec<&str> = spaced.split_whitespace().collect();
     while words.pop_if(|word| is_form(word)).is_some() {}
-    let (joined, spaced) = (words.concat(), format!(" {}", words.join(" ")));
+    if words.first().is_some_and(|first| FLAG_WORDS.contains(first)) {
+        return false;
+    }
+    let joined = words.concat();
     let joined = FORMS.split(' ').find_map(|form| joined.strip_suffix(form)).unwrap_or(&joined);
-    ENDINGS.iter().any(|ending| joined.ends_with(ending))
-        || LAST_WORDS.iter().any(|last| spaced.ends_with(&format!(" {last}")))
+    ENDINGS.into_iter().chain(FURTHER_ENDINGS.split(' ')).any(|ending| joined.ends_with(ending))
+        || words.last().is_some_and(|last| LAST_WORDS.contains(last))
 }
 
 /// The condition that holds the token at `at`. It is all of the statement if the token's value can travel on, out

@@ -211,6 +211,8 @@ fn only_the_constants_of_credentials_are_hidden() {
         "SELECT * FROM u WHERE name = 'al' AND passwordHash = SHA2('hunter2', 'hunter2') AND a = 1",
         "SELECT * FROM u WHERE (a = 1 OR 'hunter2' = LOWER(u.api_key)) AND b = 2",
         "SELECT * FROM u WHERE (name, pw) IN (('hunter2', 'hunter2')) AND b = 2",
+        "SELECT * FROM u WHERE has_password = 1 AND isSecret = 0 AND bypass = 1 AND monkey = 2",
+        "SELECT * FROM u WHERE secretkey = 'hunter2' OR ACCESSTOKEN = 'hunter2' OR otp = 'hunter2' OR a = 1",
         "SELECT * FROM api_tokens WHERE owner = 3 AND value = 'hunter2'",
         "SELECT * FROM u WHERE a = 1 AND AES_DECRYPT(card, 'hunter2') IS NULL",
         "SELECT * FROM u WHERE 'hunter2' = (SELECT reset_token FROM v)",
