@@ -38,7 +38,7 @@ pub(super) enum Family {
     Decimal,
     Float,
     Bit,
-    /// Text, dates and times.
+    /// Text, dates, times, and other types that compare with text in the order that they sort in.
     Text,
     Binary,
     /// Types such as `ENUM`, which compare with a literal in another order than they sort in.
@@ -55,6 +55,7 @@ impl Family {
             "float" => Self::Float,
             "bit" => Self::Bit,
             "char" | "varchar" | "date" | "datetime" | "timestamp" | "time" => Self::Text,
+            "uuid" | "inet4" | "inet6" => Self::Text,
             "binary" | "varbinary" => Self::Binary,
             _ => Self::Other,
         }

@@ -16,6 +16,11 @@ const TRANSIENT: &[u16] = &[
     9001, 9002, 9003, 9004, 9005, 9010, 9011, 9012, 9013, // PD, a store or a region is slow or away.
 ];
 
+/// TiDB gives this one number to all errors that have none of their own, so only their words tell them apart.
+const UNKNOWN_ERROR: u16 = 1105;
+const TRANSIENT_PHRASES: [&str; 5] =
+    ["code = Unavailable", "no available connections", "connection refused", "epoch_not_match", "not_leader"];
+
 /// The number of an error that the server sent.
 pub(super) fn code(error: &Error) -> Option<u16> {
     match error {
@@ -26,6 +31,9 @@ pub(super) fn code(error: &Error) -> Option<u16> {
 
 pub(super) fn is_transient(error: &Error) -> bool {
     match error {
+        Error::MySqlError(error) if error.code == UNKNOWN_ERROR => {
+            TRANSIENT_PHRASES.iter().any(|phrase| error.message.contains(phrase))
+        }
         Error::MySqlError(error) => TRANSIENT.contains(&error.code),
         // A server that has been silent for minutes is not waited for a second time.
         _ if is_timeout(error) => false,
@@ -73,5 +81,20 @@ pub(super) fn describe(error: Error) -> String {
         Error::IoError(error) => format!("the connection failed: {error}"),
         Error::CodecError(error) => format!("the connection failed: {error}"),
         other => other.to_string(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_error_without_a_number_of_its_own_is_judged_by_its_words() {
+        let is_retried = |code, message: &str| {
+            is_transient(&mysql::MySqlError { state: "HY000".into(), message: message.into(), code }.into())
+        };
+        assert!(is_retried(1105, "rpc error: code = Unavailable desc = transport is closing"));
+        assert!(!is_retried(1105, "runtime error: index out of range"));
+        assert!(!is_retried(1146, "Table 'shop.not_leader' doesn't exist"));
     }
 }

@@ -87,3 +87,23 @@ fn a_limit_on_query_time_is_lifted_and_an_odd_column_is_left_out() {
     assert_eq!(analyzed.column(1).ndv.value, 20_000);
     assert!(analyzed.report.warnings.concat().contains("Column \"id\" is left out"));
 }
+
+#[test]
+#[ignore = "needs mariadb-server"]
+fn a_key_of_a_type_that_is_left_out_still_splits_the_table() {
+    let server = MariaDb::start(false);
+    for (key, value) in
+        [("uuid", "UUID()"), ("uuid", "INSERT(MD5(seq), 13, 5, '4abc8')"), ("inet6", "UNHEX(MD5(seq))")]
+    {
+        server.sql(&format!(
+            "CREATE OR REPLACE TABLE t (id {key} PRIMARY KEY, a int); INSERT INTO t SELECT {value}, seq FROM seq_1_to_500"
+        ));
+        let table = Source::new([server.url("t")]).open().unwrap();
+        assert!(table.split(&table.partitions()[0], 5).unwrap().len() > 1, "{value}");
+        let analyzed = Analyzed::new(Analysis::of(table).execution(Execution::default().regions(5)));
+        assert!(
+            analyzed.column(1).ndv.value == 500 && analyzed.export().contains(r#""count":500,"#),
+            "{value}"
+        );
+    }
+}
