@@ -118,6 +118,14 @@ impl DateTime {
         Self::parse_canonical(text).map_or_else(|| Self::parse_general(text, true), Ok)
     }
 
+    /// Reads a day that its month lacks, such as `2021-02-31`, with any time of day.
+    pub(crate) fn parse_lax(text: &[u8]) -> Option<Self> {
+        let day: u64 =
+            str::from_utf8(text.get(8..10)?).ok()?.parse().ok().filter(|day| (29..=31).contains(day))?;
+        let start = Self::parse(&[&text[..8], b"00", &text[10..]].concat()).ok()?;
+        (start.day() == 0).then_some(Self(start.0 | day << TIME_BITS))
+    }
+
     /// The two fixed-width spellings that nearly all files use.
     #[inline]
     fn parse_canonical(text: &[u8]) -> Option<Self> {

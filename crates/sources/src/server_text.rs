@@ -9,7 +9,7 @@ pub(crate) fn bits(bytes: &[u8], sql_type: &SqlType) -> Result<Value, DatumError
 
 /// The value of any other type.
 pub(crate) fn value(text: &[u8], sql_type: &SqlType) -> Result<Value, DatumError> {
-    sql_type.parse(text).or_else(|error| match (sql_type, text.as_chunks::<4>()) {
+    sql_type.parse_lax(text).or_else(|error| match (sql_type, text.as_chunks::<4>()) {
         // This is what a server without strict mode stores for a name that is not a member.
         (SqlType::Enum { .. }, ([], [])) => Ok(Value::UInt(0)),
         // TiDB sends a vector as text, but MySQL and MariaDB send its floats.

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::convert::{Domain, bytes, scale};
+use super::convert::{Domain, bytes, scale, to_float};
 use super::{fault, temporal};
 use crate::{Collation, Result, SqlType, StringKind, Value};
 
@@ -56,6 +56,22 @@ pub(super) fn assign(value: &Value, from: &SqlType, to: &SqlType) -> Result<Valu
             to.coerce(&rounded(&number, from, to)?)
         }
         _ => to.coerce(&rounded(value, from, to)?),
+    }
+}
+
+/// What a column of type `to` holds in place of a `value` that does not fit it, if its type has a nearest value.
+pub(super) fn nearest(value: &Value, from: &SqlType, to: &SqlType) -> Option<Value> {
+    match to {
+        SqlType::Int { width, unsigned } => {
+            let range = width.range(*unsigned);
+            let is_low = to_float(value)? < 0.0;
+            let limit =
+                if is_low { Value::Int(*range.start() as i64) } else { Value::UInt(*range.end() as u64) };
+            to.coerce(&limit).ok()
+        }
+        SqlType::String { .. } | SqlType::Decimal { .. } => to.coerce(&cast(value, from, to).ok()?).ok(),
+        SqlType::Enum { .. } => Some(Value::UInt(0)),
+        _ => None,
     }
 }
 

@@ -56,12 +56,28 @@ impl GeneratedColumns {
     ///
     /// The row must hold the columns that it reads, which may be earlier virtual ones.
     pub fn value(&self, offset: usize, row: &(impl Row + ?Sized)) -> Result<Value> {
-        let found = self.columns.binary_search_by_key(&offset, |(offset, ..)| *offset);
-        let (_, column, bound) =
-            &self.columns[found.map_err(|_| fault(format!("column {offset} is not virtual")))?];
+        let (column, bound) = self.find(offset)?;
         let to = if column.is_array() { &SqlType::Json } else { column.sql_type() };
         let computed = bound.root.evaluate(row).and_then(|value| cast::assign(&value, bound.sql_type(), to));
         computed.map_err(|error| named(column, &error))
+    }
+
+    /// What stands in where [`value`](Self::value) fails: the nearest value that the column can hold, else NULL.
+    ///
+    /// A server does not check old rows when a virtual column is added, so it too cuts and limits their values.
+    pub fn stand_in(&self, offset: usize, row: &(impl Row + ?Sized)) -> Value {
+        let nearest =
+            self.find(offset).ok().filter(|(column, _)| !column.is_array()).and_then(|(column, bound)| {
+                cast::nearest(&*bound.root.evaluate(row).ok()?, bound.sql_type(), column.sql_type())
+            });
+        nearest.unwrap_or(Value::Null)
+    }
+
+    fn find(&self, offset: usize) -> Result<(&Column, &BoundExpr)> {
+        let found = self.columns.binary_search_by_key(&offset, |(offset, ..)| *offset);
+        let (_, column, bound) =
+            &self.columns[found.map_err(|_| fault(format!("column {offset} is not virtual")))?];
+        Ok((column, bound))
     }
 
     /// Overwrites the virtual columns of a row that has a slot for every column.

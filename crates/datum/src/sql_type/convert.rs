@@ -57,6 +57,15 @@ impl SqlType {
         }
     }
 
+    /// As [`parse`](Self::parse), but a date may have a day that its month lacks, as under `ALLOW_INVALID_DATES`.
+    #[doc(hidden)]
+    pub fn parse_lax(&self, text: &[u8]) -> Result<Value> {
+        self.parse(text).or_else(|error| match self {
+            Self::Date | Self::DateTime { .. } => self.fit_date_time(DateTime::parse_lax(text).ok_or(error)?),
+            _ => Err(error),
+        })
+    }
+
     /// Checks `text` against a string type as [`parse`](Self::parse) does, and borrows the part that
     /// the column keeps. The padding of `BINARY(n)` is left to the caller.
     #[inline]

@@ -12,6 +12,7 @@ use super::nulls::{Markers, Nulls, Verdict};
 use super::number::{Mark, Number, is_not_finite, parse_boolean};
 use super::temporal::{Clock, Day, Moment, ORDERS, is_out_of_range};
 use super::{DateOrder, is_textual};
+use crate::server_text;
 
 /// What the columns of a table share.
 #[derive(Debug)]
@@ -19,7 +20,7 @@ pub(super) struct Spelling {
     pub conventions: Conventions,
     pub nulls: Nulls,
     pub zone: TimeZone,
-    /// `BIT` values are bytes, not numbers.
+    /// The cells are what a server sent, so `BIT` values are bytes, not numbers.
     pub has_raw_bits: bool,
     /// A scan has met a value that changes an inferred type.
     pub has_misfit: AtomicBool,
@@ -192,14 +193,17 @@ impl Reading {
                     .and_then(|clock| clock.write(plain))
             }
             SqlType::Bit { .. } if spelling.has_raw_bits && cell.text.len() <= 8 => {
-                let bits = cell.text.iter().fold(0, |bits, &byte| bits << 8 | u64::from(byte));
-                return sql_type.coerce(&Value::UInt(bits)).map_err(|error| error.to_string());
+                return server_text::bits(cell.text, sql_type).map_err(|error| error.to_string());
             }
             _ => {}
         }
         // What is not a known spelling may still be MySQL's, as `2020-00-15` and `838:59:59` are.
         sql_type
             .parse(if plain.is_empty() { text } else { plain })
+            .or_else(|error| match spelling.has_raw_bits {
+                true => server_text::value(cell.text, sql_type).or(Err(error)),
+                false => Err(error),
+            })
             .map_err(|error| format!("{error}{advice}"))
     }
 

@@ -61,7 +61,7 @@ impl Table for Completed {
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.files.warnings()
+        self.computed.warnings()
     }
 
     fn files(&self) -> Result<Option<Vec<FileInfo>>, SourceError> {

@@ -66,7 +66,8 @@ fn an_expression_that_fails_names_its_column() {
     let schema = extended(&*source, vec![computed("huge", Expr::column(0) * Expr::literal(i64::MAX))]);
     let table = prepare(source, schema, None).unwrap();
     let scanned = |column| scan_partition(&*table, &Partition::whole(), &[column], &mut |_| Ok(()));
-    assert!(scanned(0).is_ok() && scanned(1).unwrap_err().to_string().contains("huge"));
+    assert!(scanned(0).is_ok() && table.warnings().is_empty());
+    assert!(scanned(1).is_ok() && table.warnings().concat().contains("huge"));
 }
 
 #[test]

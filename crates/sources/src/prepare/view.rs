@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use datum::{Expr, GeneratedColumns, TableSchema, Value};
 use region_worker::{Batch, BatchSink, ColumnBuffer, KeySink, RegionSource, ScanSpec, WorkerError};
@@ -17,6 +18,8 @@ pub(super) struct View {
     partitions: Vec<Partition>,
     recipe: Recipe,
     generated: GeneratedColumns,
+    /// For each column, whether a scan has met a row for which it had to take a stand-in.
+    has_stand_ins: Vec<AtomicBool>,
 }
 
 /// Where a scanned column comes from.
@@ -45,7 +48,21 @@ impl View {
         partitions: Vec<Partition>,
         recipe: Recipe,
     ) -> Result<Self, SourceError> {
-        Ok(Self { rows, partitions, generated: GeneratedColumns::new(&recipe.schema)?, recipe })
+        let has_stand_ins = recipe.schema.columns().iter().map(|_| AtomicBool::new(false)).collect();
+        Ok(Self {
+            rows,
+            partitions,
+            generated: GeneratedColumns::new(&recipe.schema)?,
+            has_stand_ins,
+            recipe,
+        })
+    }
+
+    fn compute(&self, offset: usize, row: &[Value]) -> Value {
+        self.generated.value(offset, row).unwrap_or_else(|_| {
+            self.has_stand_ins[offset].store(true, Relaxed);
+            self.generated.stand_in(offset, row)
+        })
     }
 
     fn plan(&self, spec: &ScanSpec) -> Result<Plan, SourceError> {
@@ -102,7 +119,7 @@ impl RegionSource for View {
                 }
                 for (&offset, buffer) in plan.computed.iter().zip(&mut buffers) {
                     if !columns[offset].is_array() {
-                        values[offset] = self.generated.value(offset, values.as_slice())?;
+                        values[offset] = self.compute(offset, &values);
                     }
                     buffer.push(&values[offset])?;
                 }
@@ -148,7 +165,16 @@ impl Table for View {
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.recipe.source.warnings()
+        let columns = self.schema().columns().iter().zip(&self.has_stand_ins);
+        let stand_ins = columns.filter(|(_, has)| has.load(Relaxed)).map(|(column, _)| {
+            format!(
+                "In some rows, the expression of column {:?} fails or gives a value that does not fit {}. \
+                 They count as the nearest value that fits, or else as NULL.",
+                column.name(),
+                column.sql_type()
+            )
+        });
+        self.recipe.source.warnings().into_iter().chain(stand_ins).collect()
     }
 
     fn widened(&self) -> Result<Option<Arc<dyn Table>>, SourceError> {

@@ -60,9 +60,9 @@ impl Key<'_> {
 
 /// Whether a definition in a table's list is something other than a column.
 pub(super) fn starts_key(cursor: &Cursor<'_>) -> bool {
-    // VECTOR, COLUMNAR and PERIOD are not reserved, so they can also be columns.
+    // VECTOR, COLUMNAR, CLUSTERING and PERIOD are not reserved, so they can also be columns.
     cursor.peek().is_any("PRIMARY UNIQUE KEY INDEX CONSTRAINT FOREIGN CHECK FULLTEXT SPATIAL")
-        || cursor.peek().is_any("VECTOR COLUMNAR") && cursor.peek_at(1).is_any("KEY INDEX")
+        || cursor.peek().is_any("VECTOR COLUMNAR CLUSTERING") && cursor.peek_at(1).is_any("KEY INDEX")
         || cursor.at("PERIOD FOR")
 }
 
@@ -87,7 +87,7 @@ pub(super) fn parse<'a>(cursor: &mut Cursor<'a>, scope: &Scope<'_>) -> Result<Op
     } else if cursor.eat("UNIQUE") {
         cursor.eat_any("KEY INDEX");
         KeyKind::Unique
-    } else if cursor.eat_any("KEY INDEX") {
+    } else if cursor.eat_any("KEY INDEX") || cursor.eat("CLUSTERING KEY") {
         KeyKind::Plain
     } else if cursor.at("PRIMARY") {
         return Err(start.error("expected KEY after PRIMARY"));
@@ -139,7 +139,9 @@ pub(crate) fn column_part(cursor: &mut Cursor<'_>, scope: &Scope<'_>) -> Result<
 }
 
 fn part(cursor: &mut Cursor<'_>, scope: &Scope<'_>) -> Result<IndexPart> {
-    if !cursor.at("(") {
+    if cursor.peek_at(1).is("WITHOUT") {
+        return Err(cursor.peek().error("a period in a key is not supported"));
+    } else if !cursor.at("(") {
         return column_part(cursor, scope);
     }
     let part = match array_part(cursor, scope) {

@@ -32,7 +32,8 @@ fn the_odd_part_is_named_and_the_rest_is_kept() {
         ("x int AS (length(y)), y uuid", "a z", "Column \"x\""),
         ("KEY i ((vitess_hash(a))), KEY j ((a + 1))", "a z j", "Index \"i\" is left out: the function"),
         ("KEY i (a) WHERE a > 0", "a z", "partial indexes"),
-        ("UNIQUE KEY i (a, p WITHOUT OVERLAPS)", "a z", "Index \"i\""),
+        ("UNIQUE KEY i (a, p WITHOUT OVERLAPS)", "a z", "Index \"i\" is left out: a period"),
+        ("CLUSTERING KEY j (a), x uuid", "a z j", "Column \"x\""),
     ] {
         let table = read(&format!("(a int, {odd}, z int)"));
         assert_eq!(analyzable(&table), kept, "{odd}");

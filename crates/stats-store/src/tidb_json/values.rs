@@ -4,15 +4,12 @@
 //! key and the bytes of a `BIT`. Its TopN values are keys, except that `ENUM` and `SET` go by number, and that version 1 holds
 //! the value encoding, which is what its Count-Min sketch hashes.
 
-use datum::{DateTime, DatumError, Index, SqlType, TableSchema, Value, codec};
+use datum::{DatumError, Index, SqlType, TableSchema, Value, codec};
 use stats_builder::{Item, StatsVersion};
 
 use super::bits;
 
 type Result<T = ()> = std::result::Result<T, DatumError>;
-
-/// Where a packed date keeps its day.
-const DAY_SHIFT: u32 = 41;
 
 /// Converts the values of one column or index. Every method appends to `out`.
 pub(super) struct Values<'a> {
@@ -64,10 +61,7 @@ impl<'a> Values<'a> {
                     bits::read_bytes(bound).ok_or(DatumError::Malformed("it has more than 64 bits"))?;
                 sql_type.write_key(&sql_type.coerce(&Value::UInt(number))?, out)
             }
-            Subject::Column(sql_type) => {
-                let value = sql_type.parse(bound).or_else(|error| lax_date(sql_type, bound).ok_or(error))?;
-                sql_type.write_key(&value, out)
-            }
+            Subject::Column(sql_type) => sql_type.write_key(&sql_type.parse_lax(bound)?, out),
         }
     }
 
@@ -133,14 +127,4 @@ fn load_string_key(sql_type: &SqlType, datum: &[u8], out: &mut Vec<u8>) -> Resul
 fn write_string_key(sort_key: &[u8], out: &mut Vec<u8>) {
     out.push(codec::BYTES);
     codec::write_groups(sort_key, out);
-}
-
-/// A day that its month lacks, like `2021-02-31`, which a server in a lax SQL mode stores and dumps.
-fn lax_date(sql_type: &SqlType, text: &[u8]) -> Option<Value> {
-    let day: u64 =
-        str::from_utf8(text.get(8..10)?).ok()?.parse().ok().filter(|day| (29..=31).contains(day))?;
-    let Value::DateTime(start) = sql_type.parse(&[&text[..8], b"00", &text[10..]].concat()).ok()? else {
-        return None;
-    };
-    (start.day() == 0).then(|| Value::DateTime(DateTime::from_packed(start.packed() | day << DAY_SHIFT)))
 }

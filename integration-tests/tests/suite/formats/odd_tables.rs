@@ -155,3 +155,36 @@ fn a_csv_export_says_how_it_took_backslashes() {
         );
     }
 }
+
+/// The values are those that MariaDB 10.11 selects from such a table.
+#[test]
+fn a_generated_value_that_does_not_fit_counts_as_a_server_reads_it() {
+    let definition = "(id int, doc text, tiny tinyint AS (id * 100), low int unsigned AS (id - 5) STORED,
+        cut char(2) AS (concat(id, 'abc')), price decimal(3,1) AS (id * 77), a int AS (json_value(doc, '$.a')),
+        fine int AS (id + 1), KEY i (tiny))";
+    let directory = dump(definition, "sql", "INSERT INTO t (id,doc) VALUES (1,'{}'),(2,'nope'),(3,'');");
+    let warnings = remarks(&directory, "analyze dump");
+    for name in ["tiny", "low", "cut", "price", "a", "fine"] {
+        let mentions = warnings.matches(&format!("column {name:?} fails")).count();
+        assert_eq!(mentions, usize::from(name != "fine"), "{name}: {warnings}");
+    }
+    let predicates = ["tiny = 127", "low = 0", "cut <= '2a'", "price = 99.9", "a IS NULL"];
+    assert_eq!(estimates(&directory, &predicates, &[]), [2, 3, 2, 2, 3]);
+}
+
+#[test]
+fn lax_dates_and_binary_vectors_are_the_same_in_sql_and_csv() {
+    let definition = "(flag tinyint, d date, at datetime(1), v vector(1), y int AS (year(d)))";
+    let sql = "INSERT INTO t (flag,d,at,v) VALUES (TRUE,'2021-02-31','2021-04-31 10:00:00.5',x'2020203f'),
+        (false,'2021-03-03','2021-05-01 10:00:00.5',x'2020213f');";
+    let csv = "\"flag\",\"d\",\"at\",\"v\"\n1,\"2021-02-31\",\"2021-04-31 10:00:00.5\",\"   ?\"\n\
+        0,\"2021-03-03\",\"2021-05-01 10:00:00.5\",\"  !?\"\n";
+    let exports = [("sql", sql), ("csv", csv)].map(|(extension, data)| {
+        let directory = dump(definition, extension, data);
+        directory.ok(&words("analyze dump --topn 0"));
+        assert!(directory.ok(&words("show t")).contains("2021-02-31"));
+        assert_eq!(estimates(&directory, &["d < '2021-03-01'", "y = 2021"], &[]), [1, 2]);
+        directory.ok(&words("export t"))
+    });
+    assert_eq!(exports[0], exports[1]);
+}

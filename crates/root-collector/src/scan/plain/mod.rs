@@ -120,7 +120,8 @@ fn compute(sample: &RowSample, asked: &Layout, computed: &[usize]) -> Result<Vec
             values[offset] = columns[offset].sql_type().read_cell(sample.columns()[position].get(row))?;
         }
         for (&offset, cells) in computed.iter().zip(&mut cells) {
-            values[offset] = generated.value(offset, values.as_slice())?;
+            let computed = generated.value(offset, values.as_slice());
+            values[offset] = computed.unwrap_or_else(|_| generated.stand_in(offset, values.as_slice()));
             cells.push_with(|out| columns[offset].sql_type().write_cell(&values[offset], out))?;
         }
     }

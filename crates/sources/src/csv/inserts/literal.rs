@@ -52,6 +52,8 @@ fn read<'a>(text: &'a [u8], has_escapes: bool, scratch: &'a mut Vec<u8>) -> Opti
     scratch.clear();
     match text {
         _ if text.eq_ignore_ascii_case(b"NULL") => return Some(Literal::Null),
+        _ if text.eq_ignore_ascii_case(b"TRUE") => return Some(Literal::Number(b"1")),
+        _ if text.eq_ignore_ascii_case(b"FALSE") => return Some(Literal::Number(b"0")),
         [b'\'', inner @ .., b'\''] => unquote(inner, has_escapes, scratch)?,
         [b'x' | b'X', b'\'', digits @ .., b'\''] | [b'0', b'x', digits @ ..] => unpack(digits, 16, scratch)?,
         [b'b' | b'B', b'\'', digits @ .., b'\''] | [b'0', b'b', digits @ ..] => unpack(digits, 2, scratch)?,
