@@ -104,7 +104,7 @@ impl HistogramModel {
         after_gap + inside
     }
 
-    /// The share of the values strictly between `low` and `high` that lie before `key`, or up to it.
+    /// The fraction of the values strictly between `low` and `high` that lie before `key`, or up to it.
     fn fraction(&self, low: &[u8], high: &[u8], key: &[u8], inclusive: bool) -> f64 {
         let counted = self.ordinals.and_then(|ordinals| {
             let values = Some(ordinals.steps(low, high)? - 1).filter(|&values| values > 0)?;

@@ -97,7 +97,7 @@ impl<'a> Refinement<'a> {
     }
 }
 
-/// The weighted mean of pairs of a count and a weight, and its standard error as a share of itself.
+/// The weighted mean of pairs of a count and a weight, and its standard error as a fraction of itself.
 fn mean_count(buckets: &[Vec<(f64, f64)>]) -> (f64, f64) {
     let pairs = || buckets.iter().flatten();
     let rows: f64 = pairs().map(|(count, weight)| count * weight).sum();

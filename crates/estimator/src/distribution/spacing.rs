@@ -101,7 +101,7 @@ impl Letters {
         Self { tables: counts.iter().map(table).collect(), table_of, are_codes }
     }
 
-    /// The share of all strings that sort before `key`, among those with its first `shared` symbols.
+    /// The fraction of all strings that sort before `key`, among those with its first `shared` symbols.
     fn place(&self, key: &[u8], shared: usize) -> f64 {
         let mut symbols = symbols(key);
         let mut previous = symbols.by_ref().take(shared).last().unwrap_or(END);
