@@ -7,7 +7,7 @@ use std::time::Duration;
 use cpu_time::ThreadTime;
 use rayon::prelude::*;
 use sketches::Summary;
-use stats_builder::{BuildOptions, Item, Layout, TableStats, build_item, order_rows};
+use stats_builder::{BuildOptions, Item, Layout, TableStats, build_item, row_order};
 use tokio::sync::oneshot;
 
 use crate::{Cancel, RootError, RootOptions};
@@ -44,7 +44,10 @@ impl Builders {
         layout: &Layout,
         options: &BuildOptions,
     ) -> Result<TableStats, RootError> {
-        self.timed(|| order_rows(&mut summary.sample, layout))?;
+        let order = self.timed(|| row_order(&summary.sample, layout))?;
+        summary.sample.select_with(&order, |columns, select| {
+            self.threads.install(|| columns.par_iter_mut().for_each(|column| self.timed(|| select(column))));
+        });
         // The widest first, so that no thread starts on it when the others are nearly done.
         let width = |item: &Item| Some(summary.sample.columns().get(layout.slot(*item)?)?.data().len());
         let mut items = layout.items().to_vec();

@@ -15,7 +15,7 @@ mod statistics;
 mod top_n;
 mod version1;
 
-pub use build::{BuildOptions, Formulas, build_item, ndv_of, order_rows};
+pub use build::{BuildOptions, Formulas, build_item, ndv_of, order_rows, row_order};
 pub use column_histogram::{ColumnHistogram, HistogramChoice, HistogramKind};
 pub use error::BuildError;
 pub use histogram::{Bucket, Histogram};

@@ -1,17 +1,22 @@
 //! Sampled datums as comparable keys.
 
-use std::borrow::Cow;
-
 use datum::{DatumError, SqlType, codec, is_overlong};
 use sketches::{ByteList, RowSample};
 
-use super::sort;
+use super::column_runs;
+use super::sort::{self, Runs};
 use crate::layout::handle_columns;
 use crate::{BuildError, Item, Layout};
 
 /// Sorts sampled rows as a scan meets them: by partition, then by clustered key or `_tidb_rowid`.
 /// Correlation depends on this order, and it is the same however the rows arrived.
 pub fn order_rows(sample: &mut RowSample, layout: &Layout) -> Result<(), BuildError> {
+    row_order(sample, layout).map(|order| sample.select(&order))
+}
+
+/// The positions of the sampled rows in the order that [`order_rows`] gives them.
+#[doc(hidden)]
+pub fn row_order(sample: &RowSample, layout: &Layout) -> Result<Vec<u32>, BuildError> {
     let mut members = Vec::new();
     for offset in handle_columns(layout.schema()) {
         members
@@ -19,6 +24,19 @@ pub fn order_rows(sample: &mut RowSample, layout: &Layout) -> Result<(), BuildEr
     }
     if layout.has_row_id() {
         members.push((sample.columns().last().ok_or(BuildError::Shape)?, SqlType::BIGINT));
+    }
+    if let [(cells, sql_type @ SqlType::Int { .. })] = &members[..]
+        && let Some(handles) = column_runs::key_words(cells, sql_type)
+        && handles.words.len() == sample.len()
+    {
+        let (origins, weights) = (sample.origins(), sample.weights());
+        let mut order: Vec<u32> = (0..sample.len() as u32).collect();
+        // Each reply's rows are in order already, and a stable sort only merges such runs.
+        order.sort_by(|&a, &b| {
+            let key = |row: usize| (origins[row], handles.words[row], weights[row]);
+            key(a as usize).cmp(&key(b as usize))
+        });
+        return Ok(order);
     }
     let mut keys = ByteList::new();
     for row in 0..sample.len() {
@@ -37,23 +55,17 @@ pub fn order_rows(sample: &mut RowSample, layout: &Layout) -> Result<(), BuildEr
         keys.push_with(write)
             .map_err(|source| BuildError::Value { name: "the row handle".into(), source })?;
     }
-    if !keys.iter().is_sorted() {
-        sample.select(&sort::order(&keys));
-    }
-    Ok(())
+    Ok(if keys.iter().is_sorted() { (0..keys.len() as u32).collect() } else { sort::order(&keys) })
 }
 
-/// The keys of the sampled values of `item` that are neither NULL nor over-long, in row order.
-pub(super) fn of_item<'a>(
-    sample: &'a RowSample,
-    layout: &Layout,
-    item: Item,
-) -> Result<Cow<'a, ByteList>, BuildError> {
+/// The runs of the sampled values of `item` that are neither NULL nor over-long.
+pub(super) fn runs_of(sample: &RowSample, layout: &Layout, item: Item) -> Result<Runs, BuildError> {
     let schema = layout.schema();
     let failed = |source| BuildError::Value { name: item.name(schema).into(), source };
     match item {
         Item::Column(offset) => {
-            of_column(cells_of(sample, layout, offset)?, schema.columns()[offset].sql_type()).map_err(failed)
+            column_runs::of(cells_of(sample, layout, offset)?, schema.columns()[offset].sql_type())
+                .map_err(failed)
         }
         Item::Index(offset) => {
             let mut members = Vec::new();
@@ -61,12 +73,12 @@ pub(super) fn of_item<'a>(
                 let sql_type = schema.columns()[part.column()].sql_type();
                 members.push((cells_of(sample, layout, part.column())?, sql_type, part.prefix()));
             }
-            of_index(&members, sample.len()).map(Cow::Owned).map_err(failed)
+            of_index(&members, sample.len()).map(|keys| Runs::of(&keys)).map_err(failed)
         }
     }
 }
 
-/// Whether [`of_item`] leaves out a row for its length.
+/// Whether [`runs_of`] leaves out a row for its length.
 pub(super) fn has_overlong(sample: &RowSample, layout: &Layout, item: Item) -> bool {
     let has_one = |offset| cells_of(sample, layout, offset).is_ok_and(|cells| cells.iter().any(is_overlong));
     match item {
@@ -77,26 +89,18 @@ pub(super) fn has_overlong(sample: &RowSample, layout: &Layout, item: Item) -> b
     }
 }
 
-pub(crate) fn of_column<'a>(
-    cells: &'a ByteList,
-    sql_type: &SqlType,
-) -> Result<Cow<'a, ByteList>, DatumError> {
-    let key_flag = match sql_type {
-        SqlType::Int { unsigned: false, .. } => Some(codec::INT),
-        SqlType::Int { .. } | SqlType::Date | SqlType::DateTime { .. } | SqlType::Timestamp { .. } => {
-            Some(codec::UINT)
-        }
-        _ => None,
-    };
-    if cells.uniform_width() == Some(9) && cells.data().iter().step_by(9).all(|&flag| Some(flag) == key_flag)
-    {
-        return Ok(Cow::Borrowed(cells));
-    }
+/// The keys of the datums that [have one](has_key), in row order.
+pub(crate) fn of_column(cells: &ByteList, sql_type: &SqlType) -> Result<ByteList, DatumError> {
     let mut keys = ByteList::new();
-    for cell in cells.iter().filter(|cell| *cell != [codec::NULL] && !is_overlong(cell)) {
+    for cell in cells.iter().filter(|cell| has_key(cell)) {
         keys.push_with(|key| sql_type.cell_to_key(cell, key))?;
     }
-    Ok(Cow::Owned(keys))
+    Ok(keys)
+}
+
+/// Whether a datum is neither NULL nor over-long.
+pub(super) fn has_key(cell: &[u8]) -> bool {
+    cell != [codec::NULL] && !is_overlong(cell)
 }
 
 fn of_index(members: &[(&ByteList, &SqlType, Option<u32>)], rows: usize) -> Result<ByteList, DatumError> {

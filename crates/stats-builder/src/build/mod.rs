@@ -1,6 +1,7 @@
 //! From a summary to the statistics of one column or index. Partition and global statistics differ
 //! only in the summary that they start from.
 
+mod column_runs;
 mod counted;
 mod keys;
 mod ndv;
@@ -11,7 +12,7 @@ mod tidb;
 use sketches::{Extremes, SlotSummary, Summary};
 
 pub(crate) use keys::of_column as column_keys;
-pub use keys::order_rows;
+pub use keys::{order_rows, row_order};
 pub(crate) use ndv::estimate as estimate_ndv;
 pub(crate) use sort::{Runs, ranks};
 pub(crate) use tidb::histogram as sampled_histogram;
@@ -59,8 +60,7 @@ pub fn build_item(
 ) -> Result<ItemStats, BuildError> {
     let schema = layout.schema();
     let slot = layout.slot(item).and_then(|slot| summary.slots.get(slot)).ok_or(BuildError::Shape)?;
-    let keys = keys::of_item(&summary.sample, layout, item)?;
-    let mut runs = Runs::of(&keys);
+    let mut runs = keys::runs_of(&summary.sample, layout, item)?;
     let stand_in =
         ndv::is_uncounted(slot, summary).then(|| ndv::slot_of_sample(&runs, summary.sample.len() as u64));
     let slot = stand_in.as_ref().unwrap_or(slot);

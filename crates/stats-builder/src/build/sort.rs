@@ -6,7 +6,7 @@
 use sketches::{ByteList, Extremes, leading_word};
 
 /// Below this many keys, clearing the counters of a radix pass costs more than comparing does.
-const MIN_RADIX_LEN: usize = 256;
+pub(super) const MIN_RADIX_LEN: usize = 256;
 /// 2^11 counters fit the L1 cache with room to spare.
 const DIGIT_BITS: u32 = 11;
 /// More passes than this lose to a comparison sort.
@@ -19,7 +19,7 @@ struct Entry {
 }
 
 /// The distinct values of a sample in ascending order.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq)]
 pub(crate) struct Runs {
     pub(crate) keys: ByteList,
     /// How often each was sampled; 0 for an extreme that the sample missed.
@@ -46,8 +46,13 @@ impl Runs {
         let positions: Vec<u32> = firsts[..len].iter().map(|&rank| entries[rank as usize].position).collect();
         let mut distinct = ByteList::new();
         distinct.extend_from(keys, &positions);
-        let sampled = keys.len() as u64;
-        Self { keys: distinct, counts, sampled, correlation: correlation(sampled, rank_products) }
+        Self::new(distinct, counts, rank_products)
+    }
+
+    /// `rank_products` is the sum of each value's position among the rows times its rank in a stable sort.
+    pub(super) fn new(keys: ByteList, counts: Vec<u32>, rank_products: u128) -> Self {
+        let sampled = counts.iter().map(|&count| u64::from(count)).sum();
+        Self { keys, counts, sampled, correlation: correlation(sampled, rank_products) }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -71,7 +76,8 @@ impl Runs {
             self.counts.push(0);
         }
         if min < self.keys.get(0) {
-            self.keys = [min].into_iter().chain(self.keys.iter()).collect();
+            let sampled = std::mem::replace(&mut self.keys, ByteList::from_iter([min]));
+            self.keys.extend_range(&sampled, 0..sampled.len());
             self.counts.insert(0, 0);
         }
     }
@@ -151,20 +157,27 @@ fn sort_words(entries: &mut [Entry], spare: &mut Vec<Entry>) {
     });
     let low_bit = varying.trailing_zeros();
     let bits = u64::BITS - (max - min).leading_zeros() - low_bit;
-    let passes = bits.div_ceil(DIGIT_BITS);
-    if entries.len() < MIN_RADIX_LEN || passes > MAX_PASSES {
+    if entries.len() < MIN_RADIX_LEN || bits > MAX_PASSES * DIGIT_BITS {
         return entries
             .sort_unstable_by_key(|entry| u128::from(entry.word) << 32 | u128::from(entry.position));
     }
+    by_digits(entries, spare, bits, |entry| (entry.word - min) >> low_bit);
+}
 
-    let digit_bits = bits.div_ceil(passes);
-    spare.resize(spare.len().max(entries.len()), Entry::default());
+/// A stable radix sort by a `key` that has so many `bits`.
+pub(super) fn by_digits<T: Copy + Default>(
+    entries: &mut [T],
+    spare: &mut Vec<T>,
+    bits: u32,
+    key: impl Fn(&T) -> u64,
+) {
+    let passes = bits.div_ceil(DIGIT_BITS);
+    let digit_bits = bits.div_ceil(passes.max(1));
+    spare.resize(spare.len().max(entries.len()), T::default());
     let (mut from, mut to) = (&mut *entries, &mut spare[..]);
     let len = from.len();
     for pass in 0..passes {
-        let digit = |entry: &Entry| {
-            ((entry.word - min) >> (low_bit + pass * digit_bits)) as usize & ((1 << digit_bits) - 1)
-        };
+        let digit = |entry: &T| (key(entry) >> (pass * digit_bits)) as usize & ((1 << digit_bits) - 1);
         let mut starts = vec![0u32; 1 << digit_bits];
         from[..len].iter().for_each(|entry| starts[digit(entry)] += 1);
         starts.iter_mut().fold(0, |total, start| total + std::mem::replace(start, total));
