@@ -4,6 +4,7 @@ mod csv_lexer;
 mod fan_out;
 mod floor;
 mod ndv;
+mod parquet_reader;
 mod partitions;
 mod plot;
 mod support;
@@ -28,6 +29,8 @@ enum Command {
     Floor(floor::Arguments),
     /// The CSV lexer against libraries, and what each would make of a whole analyze
     CsvLexer(csv_lexer::Arguments),
+    /// An analyze through our Parquet page decoder against one through the library's reader
+    ParquetReader(parquet_reader::Arguments),
     /// The accuracy of sampled and of merged global statistics
     GlobalAccuracy(partitions::AccuracyArguments),
     /// The time of the global step of both paths
@@ -47,6 +50,7 @@ fn main() -> ExitCode {
         Command::Worker(arguments) => worker::run(&arguments),
         Command::Floor(arguments) => floor::run(&arguments),
         Command::CsvLexer(arguments) => csv_lexer::run(&arguments),
+        Command::ParquetReader(arguments) => parquet_reader::run(&arguments),
         Command::GlobalAccuracy(arguments) => partitions::accuracy(&arguments),
         Command::GlobalStep(arguments) => partitions::step(&arguments),
         Command::Refresh(arguments) => partitions::refresh(&arguments),

@@ -8,6 +8,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use bytes::Bytes;
+use parquet::basic::{Encoding, Type};
 use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::data_type::DataType;
@@ -120,13 +121,24 @@ impl Pages {
 /// A data page in any encoding, which the library decodes and this writes out again as PLAIN.
 pub(super) struct LibraryPage {
     reader: ColumnReader,
+    /// The bytes of each of the reader's 64-bit integers that are the column's.
+    integer_bytes: usize,
     levels: Vec<i16>,
 }
 
 impl LibraryPage {
     pub(super) fn new(column: &ColumnDescPtr, dictionary: Option<Page>, page: Page) -> Self {
-        let pages = HeldPages([dictionary, Some(page)].into_iter().flatten());
-        Self { reader: get_column_reader(Arc::clone(column), Box::new(pages)), levels: Vec::new() }
+        let has_deltas = page.encoding() == Encoding::DELTA_BINARY_PACKED;
+        let pages = Box::new(HeldPages([dictionary, Some(page)].into_iter().flatten()));
+        // DuckDB lets the deltas of 32-bit integers take 33 bits, which only the 64-bit reader accepts.
+        // Deltas that wrap, as other writers' do, give the same low 32 bits there.
+        let (reader, integer_bytes) = match column.physical_type() {
+            Type::INT32 if has_deltas => {
+                (ColumnReader::Int64ColumnReader(ColumnReaderImpl::new(Arc::clone(column), pages)), 4)
+            }
+            _ => (get_column_reader(Arc::clone(column), pages), 8),
+        };
+        Self { reader, integer_bytes, levels: Vec::new() }
     }
 
     /// Replaces `nulls` with the flags of the next `rows`, or with nothing if the column is required, and
@@ -159,7 +171,10 @@ impl LibraryPage {
                 each(reader, rows, levels, |value| plain.extend(value.to_le_bytes()))
             }
             ColumnReader::Int64ColumnReader(reader) => {
-                each(reader, rows, levels, |value| plain.extend(value.to_le_bytes()))
+                each(reader, rows, levels, |value| match self.integer_bytes {
+                    4 => plain.extend((*value as i32).to_le_bytes()),
+                    _ => plain.extend(value.to_le_bytes()),
+                })
             }
             ColumnReader::FloatColumnReader(reader) => {
                 each(reader, rows, levels, |value| plain.extend(value.to_le_bytes()))

@@ -10,16 +10,18 @@ mod hybrid;
 mod kind;
 mod library;
 mod page;
+mod page_size;
 mod plain;
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use parquet::file::metadata::ParquetMetaData;
 use region_worker::{Batch, BatchSink, Column, ColumnBuffer, ScanSpec, WorkerError};
 
 use self::chunk::{Chunk, ChunkError, Scratch};
 use self::library::{OpenFile, Pages};
+use self::page_size::PageSize;
 use crate::SourceError;
 use crate::columnar::{BATCH_ROWS, Columns, Part, Selection, Supply};
 use crate::files::{DataFile, Extent, FileReader, FileSet, map_in_parallel};
@@ -34,6 +36,8 @@ struct ParquetFile {
     footer: ParquetMetaData,
     /// The first row of each row group, then the number of rows.
     starts: Vec<u64>,
+    /// For each row group, once it is to be cut.
+    least_region_rows: Vec<OnceLock<u64>>,
 }
 
 impl ParquetFile {
@@ -58,7 +62,8 @@ impl ParquetFile {
                 end.filter(|_| agrees).ok_or_else(|| unreadable("its row counts disagree".to_owned()))?,
             );
         }
-        Ok(Self { file: file.clone(), footer, starts })
+        let least_region_rows = vec![OnceLock::new(); footer.num_row_groups()];
+        Ok(Self { file: file.clone(), footer, starts, least_region_rows })
     }
 
     fn rows(&self) -> u64 {
@@ -106,11 +111,15 @@ impl FileReader for ParquetFiles {
         let (start, end) = (file.starts[group], file.starts[group + 1]);
         // A cut inside a row group makes two regions read its dictionaries. That is worth it only where
         // whole groups would give fewer than half the regions that were asked for.
-        Ok(match (end - start) / 2 > region_rows {
-            true => row,
-            false if row - start <= end - row => start,
-            false => end,
-        })
+        let step = match (end - start) / 2 > region_rows {
+            true => *file.least_region_rows[group]
+                .get_or_init(|| page_size::least_region_rows(&file.file, file.footer.row_group(group))),
+            false => end - start,
+        };
+        // The nearest cut that divides the group into equal pieces of at least `step` rows.
+        let (rows, pieces) = (u128::from(end - start), u128::from(((end - start) / step).max(1)));
+        let piece = (u128::from(row - start) * pieces + (rows - 1) / 2) / rows;
+        Ok(start + (piece * rows / pieces) as u64)
     }
 
     fn scan(
@@ -163,17 +172,9 @@ impl FileReader for ParquetFiles {
         });
         let largest = chunks.flatten().max_by_key(|(_, chunk, _)| chunk.uncompressed_size());
         let Some((ParquetFile { file, .. }, chunk, rows)) = largest else { return 0 };
-        let page_rows = file.open().ok().and_then(|cursor| {
-            let open = Arc::new(OpenFile::new(cursor, file.len()));
-            Pages::new(&open, chunk, rows as u64).and_then(Pages::first_page_rows).ok()?
-        });
-        let size = chunk.uncompressed_size() as f64;
-        let start = chunk.dictionary_page_offset().filter(|&offset| offset > 0);
-        let packed = start.map_or(0, |start| chunk.data_page_offset().saturating_sub(start)) as f64;
-        let dictionary = size * (packed / chunk.compressed_size().max(1) as f64).clamp(0.0, 1.0);
-        let page_share = page_rows.map_or(1.0, |page_rows| (page_rows as f64 / rows.max(1) as f64).min(1.0));
+        let page = PageSize::of(file, chunk, rows);
         // Each entry of a dictionary is also located, converted and counted.
-        (size * page_share + 3.0 * dictionary) as u64
+        (page.bytes + 3.0 * page.dictionary_bytes) as u64
     }
 
     fn notes(&self) -> Vec<String> {

@@ -139,6 +139,27 @@ fn regions_start_at_row_groups_unless_those_are_too_large() {
 }
 
 #[test]
+fn a_row_group_of_one_huge_page_is_not_cut() {
+    const ROWS: usize = 300_000;
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("t.parquet");
+    let cuts = |page_rows| {
+        let layout = WriterProperties::builder()
+            .set_dictionary_enabled(false)
+            .set_data_page_size_limit(usize::MAX)
+            .set_data_page_row_count_limit(page_rows);
+        write_with(
+            &path,
+            &batch([("n", array(Int64Array::from_iter_values(0..ROWS as i64)))]),
+            layout.build(),
+        );
+        let table = open(&[&path], &SourceOptions::default()).unwrap();
+        table.split(&table.partitions()[0], 10).unwrap().len()
+    };
+    assert_eq!([cuts(20_000), cuts(ROWS)], [9, 0]);
+}
+
+#[test]
 fn a_cut_off_file_is_refused_by_name() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("cut.parquet");
