@@ -1,8 +1,10 @@
-//! The truth about a column, by counting every row. It is slow, and shares no code with the sketches
-//! and samples that are judged by it.
+//! The truth about a column, by counting every row. It shares no code with the sketches and
+//! samples that are judged by it.
 
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
+use ahash::AHashMap;
 use datum::SqlType;
 use region_worker::{Column, WorkerError};
 use sketches::ByteList;
@@ -29,6 +31,17 @@ pub struct ExactCounts {
 }
 
 impl ExactCounts {
+    /// `keys` ascend, and `counts` has the rows of each.
+    pub(crate) fn new(keys: ByteList, counts: impl Iterator<Item = u64>, nulls: u64) -> Self {
+        let (mut below, mut total) = (Vec::with_capacity(keys.len() + 1), 0);
+        for rows in counts {
+            below.push(total);
+            total += rows;
+        }
+        below.push(total);
+        Self { keys, below, nulls }
+    }
+
     /// Counts the column at `offset` over the whole table, however much memory that takes.
     pub fn of(table: &dyn Table, offset: usize) -> Result<Self, SourceError> {
         let mut tallies = tally(table, table.partitions(), &[offset], usize::MAX)?;
@@ -92,6 +105,15 @@ impl ExactCounts {
         self.below[self.keys.binary_search(key).unwrap_or_else(|position| position)]
     }
 
+    /// The value that has `rank` smaller ones, and the rows that hold those.
+    ///
+    /// # Panics
+    /// Unless `rank` is less than [`ndv`](Self::ndv).
+    #[doc(hidden)]
+    pub fn at_rank(&self, rank: usize) -> (&[u8], u64) {
+        (self.keys.get(rank), self.below[rank])
+    }
+
     /// Each value and its rows, in ascending order.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&[u8], u64)> {
         self.keys.iter().zip(self.below.windows(2).map(|below| below[1] - below[0]))
@@ -99,16 +121,23 @@ impl ExactCounts {
 
     /// The `count` values with the most rows, the most frequent first, and ties in ascending order.
     pub fn most_frequent(&self, count: usize) -> Vec<(&[u8], u64)> {
-        let mut values: Vec<_> = self.iter().collect();
-        values.sort_by_key(|&(_, rows)| std::cmp::Reverse(rows));
-        values.truncate(count);
-        values
+        // The top of the heap is the least frequent of the best so far.
+        let mut best = BinaryHeap::new();
+        for (rank, below) in self.below.windows(2).enumerate() {
+            let entry = (Reverse(below[1] - below[0]), rank);
+            if best.len() < count {
+                best.push(entry);
+            } else if let Some(mut last) = best.peek_mut().filter(|last| entry < **last) {
+                *last = entry;
+            }
+        }
+        best.into_sorted_vec().into_iter().map(|(rows, rank)| (self.keys.get(rank), rows.0)).collect()
     }
 }
 
 #[derive(Clone, Default)]
 struct Tally {
-    rows: BTreeMap<Vec<u8>, u64>,
+    rows: AHashMap<Box<[u8]>, u64>,
     nulls: u64,
 }
 
@@ -120,20 +149,17 @@ impl Tally {
         };
         match self.rows.get_mut(key) {
             Some(rows) => *rows += 1,
-            None => drop(self.rows.insert(key.to_vec(), 1)),
+            None => drop(self.rows.insert(key.into(), 1)),
         }
     }
 }
 
 impl From<Tally> for ExactCounts {
     fn from(tally: Tally) -> Self {
-        let (mut keys, mut below, mut total) = (ByteList::new(), vec![0], 0);
-        for (key, rows) in tally.rows {
-            total += rows;
-            keys.push(&key);
-            below.push(total);
-        }
-        Self { keys, below, nulls: tally.nulls }
+        let mut values: Vec<_> = tally.rows.into_iter().collect();
+        values.sort_unstable();
+        let keys = values.iter().map(|(key, _)| key).collect();
+        Self::new(keys, values.iter().map(|(_, rows)| *rows), tally.nulls)
     }
 }
 
@@ -144,7 +170,7 @@ fn tally(
     max_distinct: usize,
 ) -> Result<Vec<Option<Tally>>, SourceError> {
     let (mut tallies, mut reader) = (vec![Some(Tally::default()); offsets.len()], KeyReader::default());
-    for partition in partitions {
+    for partition in partitions.iter().filter(|_| !offsets.is_empty()) {
         let scanned = scan_partition(table, partition, offsets, &mut |batch| {
             for ((slot, column), &offset) in tallies.iter_mut().zip(batch.columns()).zip(offsets) {
                 let Some(tally) = slot else { continue };
@@ -160,7 +186,7 @@ fn tally(
                 Err(region_worker::Interrupt::Cancelled.into())
             }
         });
-        if !offsets.is_empty() && tallies.iter().any(Option::is_some) {
+        if tallies.iter().any(Option::is_some) {
             scanned?;
         } else {
             break;

@@ -34,6 +34,11 @@ impl Kind {
         }
     }
 
+    /// Whether the keys of the numbers up to `greatest` are in the order of those numbers.
+    pub(super) fn keeps_order(self, greatest: i64) -> bool {
+        self != Self::String || greatest < 10i64.pow(STRING_DIGITS as u32)
+    }
+
     /// The numbers that the type can show.
     pub(super) fn numbers(self) -> RangeInclusive<i64> {
         match self {
@@ -82,6 +87,11 @@ impl Cells {
             }),
             Kind::String => self.fill_with(numbers, |number| Ok(text(number as u64))),
         }
+    }
+
+    /// Each cell in a padded buffer, and its length.
+    pub(super) fn stored(&self) -> impl Iterator<Item = ([u8; CELL_BYTES], usize)> {
+        self.bytes.iter().zip(&self.lengths).map(|(bytes, &len)| (bytes.to_le_bytes(), len.into()))
     }
 
     #[inline]

@@ -11,6 +11,7 @@ mod spec;
 mod synthetic;
 #[cfg(feature = "tpch")]
 mod tpch;
+mod truth;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -18,6 +19,7 @@ use std::time::Duration;
 
 use cpu_time::ThreadTime;
 use datum::{Index, IndexPart, TableSchema};
+use rayon::prelude::*;
 use region_worker::{BatchSink, KeySink, RegionSource, ScanSpec, WorkerError};
 use stats_proto::coprocessor::KeyRange;
 
@@ -26,7 +28,7 @@ pub use self::spec::SimulationSpec;
 use self::synthetic::Synthetic;
 use crate::kv::KeyLayout;
 use crate::scan::{PartitionList, refuse_index_range};
-use crate::{Partition, SourceError, Table, handle_splits};
+use crate::{ExactCounts, Partition, SourceError, Table, handle_splits};
 
 /// [`SimulatedTable::new`], for callers that take any table.
 pub fn simulate(spec: &SimulationSpec) -> Result<Arc<dyn Table>, SourceError> {
@@ -80,6 +82,29 @@ impl SimulatedTable {
         let schema = spec.indexes.iter().try_fold(schema, |schema, columns| with_index(schema, columns))?;
         let partitions = partitions.into_iter().collect();
         Ok(Self { schema, partitions, generator, notes, stopwatch: Stopwatch::default() })
+    }
+
+    /// What [`ExactCounts::of_columns`] gives for all partitions. Where a column's numbers lie close
+    /// together they are counted without a scan, one column to a thread.
+    pub fn exact_counts(
+        &self,
+        offsets: &[usize],
+        max_distinct: usize,
+    ) -> Result<Vec<Option<ExactCounts>>, SourceError> {
+        let without_scan = |&offset: &usize| match &self.generator {
+            Generator::Synthetic(rows) => Some(rows.count(offset)?.finish(rows.rows(), max_distinct)),
+            #[cfg(feature = "tpch")]
+            Generator::Tpch(_) => None,
+        };
+        let counted: Vec<_> = offsets.par_iter().with_max_len(1).map(without_scan).collect();
+        let others: Vec<usize> =
+            offsets.iter().zip(&counted).filter(|(_, counts)| counts.is_none()).map(|(&at, _)| at).collect();
+        let mut scanned =
+            ExactCounts::of_columns(self, self.partitions(), &others, max_distinct)?.into_iter();
+        counted
+            .into_iter()
+            .map(|counts| Ok(counts.unwrap_or_else(|| Ok(scanned.next().flatten()))?))
+            .collect()
     }
 
     /// The CPU time that scans have spent making key-value pairs so far, summed over threads. Decoding

@@ -11,6 +11,7 @@ use super::cells::{Cells, RowValues};
 use super::language::ColumnPlan;
 use super::numbers::{NumberColumns, Place};
 use super::spec::Extent;
+use super::truth::NumberCounts;
 use crate::SourceError;
 use crate::kv::{BATCH_ROWS, decode_skipping};
 use crate::scan::{column_offset, row_numbers};
@@ -24,6 +25,8 @@ pub(super) struct Synthetic {
     numbers: NumberColumns,
     /// One for each partition.
     extents: Vec<Extent>,
+    /// The greatest position in the table that a row has.
+    last_position: u64,
 }
 
 impl Synthetic {
@@ -46,7 +49,7 @@ impl Synthetic {
                 )));
             }
         }
-        Ok(Self { plans, numbers, extents })
+        Ok(Self { plans, numbers, extents, last_position })
     }
 
     pub(super) fn schema(&self, name: &str) -> Result<TableSchema, SourceError> {
@@ -111,6 +114,33 @@ impl Synthetic {
             }
         }
         Ok(())
+    }
+
+    /// The rows of all partitions.
+    pub(super) fn rows(&self) -> u64 {
+        self.extents.iter().map(|extent| extent.rows).sum()
+    }
+
+    /// Counts the numbers of `column` in all partitions, if [`NumberCounts`] can hold them.
+    pub(super) fn count(&self, column: usize) -> Option<NumberCounts> {
+        let plan = self.plans.get(column)?;
+        let bounds = self.numbers.bounds(column, self.last_position);
+        let mut counts = NumberCounts::new(plan.kind, bounds, self.rows())?;
+        let (mut places, mut numbers) = (Vec::new(), Vec::new());
+        for extent in &self.extents {
+            let nulls = self.numbers.null_stream(column, extent.stream);
+            for first in (0..extent.rows).step_by(BATCH_ROWS) {
+                places.clear();
+                places
+                    .extend((first..extent.rows.min(first + BATCH_ROWS as u64)).map(|row| extent.place(row)));
+                if plan.null_share > 0.0 {
+                    places.retain(|place| !nulls.chance(place.row, plan.null_share));
+                }
+                self.numbers.fill(column, extent.stream, &places, &mut numbers);
+                numbers.iter().for_each(|&number| counts.add(number));
+            }
+        }
+        Some(counts)
     }
 
     pub(super) fn scan_keys(

@@ -13,7 +13,8 @@ use super::{Context, output};
 use crate::harness::Faults;
 use crate::{Accuracy, Analysis, Error, GlobalMethod, Options, Report, Store};
 
-/// Counting the truth is far slower than the analyze, so above this many values it must be asked for.
+/// Where values lie far apart, counting the truth is far slower than the analyze. So above this many
+/// values it must be asked for.
 const MAX_UNASKED_VALUES: u64 = 100_000_000;
 /// The distinct values of all columns that the truth may hold, at about 100 bytes each.
 const MAX_TRUE_VALUES: usize = 32_000_000;
@@ -130,7 +131,7 @@ pub(super) fn run(arguments: &Arguments, context: &Context) -> Result<(), Error>
     let offsets: Vec<usize> = (0..table.schema().columns().len())
         .filter(|&offset| runs[0].2.get(Item::Column(offset)).is_some())
         .collect();
-    let truths = arguments.truths(&*table, &offsets)?;
+    let truths = arguments.truths(&table, &offsets)?;
     let outcome = |(report, generation_seconds, stats): (Report, f64, stats_builder::TableStats)| {
         let column = |(&offset, truth): (&usize, &Option<ExactCounts>)| {
             let stats = stats.get(Item::Column(offset))?;
@@ -168,7 +169,7 @@ impl Arguments {
         Ok(self.statistics.seed.into_iter().fold(spec, SimulationSpec::with_seed))
     }
 
-    fn truths(&self, table: &dyn Table, offsets: &[usize]) -> Result<Vec<Option<ExactCounts>>, Error> {
+    fn truths(&self, table: &SimulatedTable, offsets: &[usize]) -> Result<Vec<Option<ExactCounts>>, Error> {
         let rows: u64 = table.partitions().iter().filter_map(sources::Partition::rows).sum();
         let is_large = rows.saturating_mul(offsets.len() as u64) > MAX_UNASKED_VALUES;
         if self.execution.memory_limit.is_some() && !self.no_truth {
@@ -184,12 +185,7 @@ impl Arguments {
             }
             return Ok(vec![None; offsets.len()]);
         }
-        Ok(ExactCounts::of_columns(
-            table,
-            table.partitions(),
-            offsets,
-            MAX_TRUE_VALUES / offsets.len().max(1),
-        )?)
+        Ok(table.exact_counts(offsets, MAX_TRUE_VALUES / offsets.len().max(1))?)
     }
 }
 
