@@ -2,9 +2,8 @@
 //! samples that are judged by it.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, HashMap};
 
-use ahash::AHashMap;
 use datum::SqlType;
 use region_worker::{Column, WorkerError};
 use sketches::ByteList;
@@ -137,7 +136,7 @@ impl ExactCounts {
 
 #[derive(Clone, Default)]
 struct Tally {
-    rows: AHashMap<Box<[u8]>, u64>,
+    rows: HashMap<Box<[u8]>, u64, ahash::RandomState>,
     nulls: u64,
 }
 

@@ -68,7 +68,7 @@ pub(crate) fn stored_columns(schema: &TableSchema) -> Vec<usize> {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct PartitionList {
     partitions: Vec<Partition>,
-    offsets: HashMap<i64, usize>,
+    offsets: HashMap<i64, usize, ahash::RandomState>,
 }
 
 impl PartitionList {

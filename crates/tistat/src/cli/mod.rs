@@ -1,6 +1,7 @@
 //! The command line. It is not part of the library's API.
 
 mod advise;
+mod allocator;
 mod analyze;
 mod chart;
 mod completions;
@@ -148,6 +149,7 @@ impl Context {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
+    allocator::tune();
     if let Err(error) = input::refuse_passwords(std::env::args_os()) {
         output::message("error", &error.to_string());
         return ExitCode::from(EXIT_USAGE);
