@@ -1,6 +1,6 @@
 //! Two forms of a list of byte strings that are quicker to sort and smaller to store than the list is.
 
-use crate::{ByteList, hash64};
+use crate::{ByteList, Lanes, hash64};
 
 /// The longest string that [`Dictionary`] tells from others by one 128-bit number.
 const SHORT_STRING: usize = 15;
@@ -38,21 +38,31 @@ impl<'a> Words<'a> {
             word(string)
         };
         let mut words = Vec::with_capacity(list.len());
-        if list.uniform_width().is_some() {
-            words.extend(list.data().chunks_exact(first.len()).map(checked_word));
-        } else {
-            for string in list.iter() {
-                if string.len() == first.len() {
-                    words.push(checked_word(string));
-                } else if string != [skipped] {
-                    return None;
+        match list.uniform_width() {
+            // Most datums are a flag and a word, and a constant width makes this loop several times as fast.
+            Some(9) => words.extend(list.data().as_chunks::<9>().0.iter().map(|string| checked_word(string))),
+            Some(width) => words.extend(list.data().chunks_exact(width).map(checked_word)),
+            None => {
+                for string in list.iter() {
+                    if string.len() == first.len() {
+                        words.push(checked_word(string));
+                    } else if string != [skipped] {
+                        return None;
+                    }
                 }
             }
         }
         let start = word(first);
-        let (min, max, varying) = words.iter().fold((start, start, 0), |(min, max, varying), &word| {
-            (word.min(min), word.max(max), varying | (word ^ start))
-        });
+        let (min, max, varying) = Lanes::widest().run(
+            #[inline(always)]
+            || {
+                let (mut min, mut max, mut varying) = (start, start, 0);
+                for &word in &words {
+                    (min, max, varying) = (word.min(min), word.max(max), varying | (word ^ start));
+                }
+                (min, max, varying)
+            },
+        );
         (differing == 0).then(|| Self {
             prefix,
             words,

@@ -43,16 +43,25 @@ fn write_block(block: &[u64], out: &mut Vec<u8>) {
     let width = u64::BITS - block.iter().fold(0, |bits, number| bits | (number - least)).leading_zeros();
     out.number(least);
     out.push(width as u8);
-    let (mut pending, mut bits) = (0u128, 0);
-    for number in block {
-        pending |= u128::from(number - least) << bits;
+    let (mut bytes, mut len, mut pending, mut bits) = ([0; BLOCK_BYTES], 0, 0u64, 0);
+    // Storing a whole word each time spares a branch on whether it is full.
+    let mut push = |offset: u64, width: u32| {
+        pending |= offset << bits;
         bits += width;
-        if bits >= u64::BITS {
-            out.extend_from_slice(&(pending as u64).to_le_bytes());
-            (pending, bits) = (pending >> u64::BITS, bits - u64::BITS);
-        }
+        bytes[len..len + 8].copy_from_slice(&pending.to_le_bytes());
+        (len, pending, bits) = (len + bits as usize / 8, pending >> (bits & !7), bits % 8);
+    };
+    let offsets = block.iter().map(|number| number - least);
+    match width {
+        0 => {}
+        // Up to 7 bits are pending.
+        1..=56 => offsets.for_each(|offset| push(offset, width)),
+        _ => offsets.for_each(|offset| {
+            push(offset & u64::from(u32::MAX), u32::BITS);
+            push(offset >> u32::BITS, width - u32::BITS);
+        }),
     }
-    out.extend_from_slice(&pending.to_le_bytes()[..bits.div_ceil(8) as usize]);
+    out.extend_from_slice(&bytes[..len + usize::from(bits > 0)]);
 }
 
 pub(super) fn read(reader: &mut Reader<'_>, len: usize) -> Decoded<Vec<u64>> {

@@ -1,6 +1,8 @@
 //! The kept sample: a head that gives its shape, and then its columns in chunks.
 
+use std::collections::VecDeque;
 use std::ops::Range;
+use std::thread::{self, ScopedJoinHandle};
 
 use sketches::{ByteList, RowSample};
 use stats_builder::KeptSample;
@@ -11,6 +13,11 @@ use super::{Damage, Decoded, cells, packed};
 /// SQLite copies a blob twice on its way to a page. At this size the copies stay in the processor's
 /// cache, and no sample meets SQLite's limit of 1 GB for a blob.
 pub(crate) const CHUNK: usize = 256 << 10;
+
+/// Encoding a column of this many rows takes several times as long as starting a thread.
+const THREADED_ROWS: usize = 30_000;
+/// This many threads encode about as fast as SQLite writes.
+const COLUMNS_AHEAD: usize = 3;
 
 /// What the head says of a column that [`cells`] has written. Format 1 has 0 or 1 in its place.
 const CODED: u8 = 2;
@@ -39,15 +46,36 @@ pub(super) fn encode_rows<E>(
     packed::write(rows.weights().iter().copied(), &mut head);
     packed::write(rows.origins().iter().map(|&origin| origin.into()), &mut head);
     head.size(rows.columns().len());
-    let mut coded = Vec::new();
-    for column in rows.columns() {
-        coded.clear();
-        cells::write(column, &mut coded);
-        coded.chunks(CHUNK).try_for_each(&mut put)?;
+    each_coded(rows, |coded| {
         head.size(coded.len());
         head.push(CODED);
-    }
+        coded.chunks(CHUNK).try_for_each(&mut put)
+    })?;
     Ok(head)
+}
+
+/// Gives `take` each column's encoding in order, while other threads work on the next columns.
+fn each_coded<E>(rows: &RowSample, mut take: impl FnMut(Vec<u8>) -> Result<(), E>) -> Result<(), E> {
+    let code = |column: &ByteList| {
+        let mut coded = Vec::new();
+        cells::write(column, &mut coded);
+        coded
+    };
+    if rows.len() < THREADED_ROWS {
+        return rows.columns().iter().map(code).try_for_each(take);
+    }
+    thread::scope(|scope| {
+        let start = |column| (column, thread::Builder::new().spawn_scoped(scope, move || code(column)));
+        let (mut waiting, mut started) = (rows.columns().iter().map(start), VecDeque::new());
+        started.extend(waiting.by_ref().take(COLUMNS_AHEAD));
+        while let Some((column, thread)) = started.pop_front() {
+            // A system that has no thread to spare leaves the work to this one.
+            let coded = thread.map_or_else(|_| Ok(code(column)), ScopedJoinHandle::join);
+            started.extend(waiting.next());
+            take(coded.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))?;
+        }
+        Ok(())
+    })
 }
 
 /// Puts a sample together as its chunks are read.
