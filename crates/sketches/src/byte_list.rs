@@ -152,7 +152,7 @@ impl ByteList {
     pub fn extend_from(&mut self, other: &Self, indexes: &[u32]) {
         let follows = |index: &u32, next: &u32| index.wrapping_add(1) == *next;
         let breaks = indexes.windows(2).filter(|pair| !follows(&pair[0], &pair[1])).count();
-        self.data.reserve(other.data.len() * indexes.len() / other.len.max(1) + SHORT_STRING);
+        self.reserve(other.data.len() * indexes.len() / other.len.max(1) + SHORT_STRING);
         if breaks * LONG_RUN < indexes.len() {
             for run in indexes.chunk_by(follows) {
                 self.extend_range(other, run[0] as usize..run[0] as usize + run.len());
@@ -183,6 +183,7 @@ impl ByteList {
     pub fn extend_range(&mut self, other: &Self, mut range: Range<usize>) {
         if let Some(width) = other.uniform_width() {
             assert!(range.end <= other.len);
+            self.reserve(range.len() * width);
             self.data.extend_from_slice(&other.data[range.start * width..range.end * width]);
             return self.note_pushed(range.len(), width);
         }
@@ -194,7 +195,9 @@ impl ByteList {
         }
         if !range.is_empty() {
             let (from, to) = (other.span(range.start).start, self.data.len());
-            self.data.extend_from_slice(&other.data[from..other.ends[range.end - 1]]);
+            let bytes = &other.data[from..other.ends[range.end - 1]];
+            self.reserve(bytes.len());
+            self.data.extend_from_slice(bytes);
             self.len += range.len();
             self.ends.extend(other.ends[range].iter().map(|end| end - from + to));
         }
@@ -210,6 +213,13 @@ impl ByteList {
     /// The heap memory held, in bytes.
     pub fn memory(&self) -> usize {
         self.data.capacity() + self.ends.capacity() * size_of::<usize>()
+    }
+
+    /// Grows by a quarter. Doubling would leave a wide table's sample up to half empty.
+    fn reserve(&mut self, bytes: usize) {
+        if self.data.capacity() - self.data.len() < bytes {
+            self.data.reserve_exact(bytes.max(self.data.len() / 4));
+        }
     }
 
     /// Accounts for the last `count` strings of `data`, each `width` long.

@@ -171,6 +171,41 @@ impl RowSample {
         });
     }
 
+    /// Moves the rows that reach `cutoff` into a sample of their own, without a limit. Until they
+    /// [rejoin](Self::rejoin) it, this one lacks them. Only one column is held twice at a time.
+    #[doc(hidden)]
+    pub fn split_off(&mut self, cutoff: u64) -> Self {
+        let heavy = positions(&self.weights, |weight| weight >= cutoff);
+        let light = positions(&self.weights, |weight| weight < cutoff);
+        let (weights, origins) = (self.weights.clone(), self.origins.clone());
+        let mut split = Self { cutoff: cutoff.max(self.cutoff), weights, origins, ..Self::new(0) };
+        split.select(&heavy);
+        let mut columns = std::mem::take(&mut self.columns);
+        self.select(&light);
+        for column in &mut columns {
+            let (mut all, mut kept) = (std::mem::take(column), ByteList::new());
+            if !light.is_empty() {
+                column.extend_from(&all, &light);
+                kept.extend_from(&all, &heavy);
+                all = kept;
+            }
+            split.columns.push(all);
+        }
+        self.columns = columns;
+        split
+    }
+
+    /// Takes back the rows that were [split off](Self::split_off), in any order, ahead of its own.
+    #[doc(hidden)]
+    pub fn rejoin(&mut self, heavy: Self) {
+        self.weights.splice(..0, heavy.weights);
+        self.origins.splice(..0, heavy.origins);
+        for (column, heavy) in self.columns.iter_mut().zip(heavy.columns) {
+            let light = std::mem::replace(column, heavy);
+            column.extend_range(&light, 0..light.len());
+        }
+    }
+
     /// Gives each row the origin that `renumber` maps its own to, and drops it on `None`. The cut-off
     /// returns to 0, so the caller must remember down to which weight each origin is complete.
     pub fn reopen(&mut self, renumber: impl Fn(u32) -> Option<u32>) {
@@ -242,6 +277,18 @@ mod tests {
     #[test]
     fn rows_that_tie_at_the_cutoff_all_stay() {
         assert_eq!(sample_of(2, &[5, 9, 5, 1, 5]).weights(), [5, 9, 5, 5]);
+    }
+
+    #[test]
+    fn heavy_rows_leave_and_come_back() {
+        for (cutoff, rejoined) in [(0, [5, 90, 1, 70]), (70, [90, 70, 5, 1]), (99, [5, 90, 1, 70])] {
+            let mut sample = sample_of(9, &[5, 90, 1, 70]);
+            let heavy = sample.split_off(cutoff);
+            assert!(heavy.weights().iter().all(|&weight| weight >= cutoff) && heavy.cutoff() == cutoff);
+            assert!(sample.weights().iter().all(|&weight| weight < cutoff));
+            sample.rejoin(heavy);
+            assert_eq!(sample, sample_of(9, &rejoined));
+        }
     }
 
     #[test]

@@ -92,6 +92,13 @@ impl Layout {
         self.row_width() + self.groups.len() + self.multi_valued.len()
     }
 
+    /// Whether there are so many slots that memory matters more than speed. The tables of 64 full
+    /// sketches take 128 MiB in a worker, and 512 MiB in a pool.
+    #[doc(hidden)]
+    pub fn is_wide(&self) -> bool {
+        self.slot_count() > 64
+    }
+
     /// Where in a sampled row the column at `offset` of the schema is.
     pub fn position(&self, offset: usize) -> Option<usize> {
         self.scanned.binary_search(&offset).ok()

@@ -2,8 +2,8 @@
 
 use std::collections::{HashMap, HashSet};
 
-use sketches::{FmSketch, Summary, WEIGHT_LIMIT};
-use stats_builder::{KeptSample, Layout, Origin, TableStats};
+use sketches::{FmSketch, SlotSummary, Summary, WEIGHT_LIMIT};
+use stats_builder::{Item, KeptSample, Layout, Origin, TableStats};
 
 use super::merge::merge_missing;
 use super::restore::restore;
@@ -120,7 +120,7 @@ impl<'a> Assembly<'a> {
 
     fn unpartitioned(&self, summary: Summary, mut stats: TableStats) -> (TableResult, Outcome) {
         let layout = &self.job.layout;
-        attach_counts(layout, &summary, &mut stats);
+        attach_counts(layout, summary.slots, &mut stats);
         let cutoffs = vec![(String::new(), summary.sample.cutoff())];
         let sample = KeptSample::new(layout.scanned_columns().to_vec(), summary.sample, cutoffs);
         let sample = self.job.keeps_sample.then_some(sample);
@@ -135,7 +135,7 @@ impl<'a> Assembly<'a> {
         builders: &Builders,
     ) -> Result<(TableResult, Outcome), A::Error> {
         let (job, layout) = (self.job, &self.job.layout);
-        let mut pooled = self.pool.take().map(Pool::finish);
+        let mut pooled = self.pool.take().map(Pool::split);
         let listed = || self.partitions.iter().map(String::as_str).zip(&self.rows);
         let analyzed: Vec<(&str, u64)> = listed().filter_map(|(name, rows)| Some((name, (*rows)?))).collect();
         let mut outcome = Outcome {
@@ -158,9 +158,10 @@ impl<'a> Assembly<'a> {
 
         let mut table =
             TableResult { stats, partitions: self.partitions.to_vec(), sample: None, sketches: None };
-        if let Some(Pooled { global, sample, sketches, .. }) = pooled {
+        if let Some(Pooled { global, mut sample, sketches, .. }) = pooled {
             outcome.memory += global.memory() + sketches.memory() + sample.rows.memory();
-            attach_counts(layout, &global, &mut table.stats);
+            attach_counts(layout, global.slots, &mut table.stats);
+            sample.rows.rejoin(global.sample);
             (table.sample, table.sketches) = (job.keeps_sample.then_some(sample), Some(sketches));
         }
         Ok((table, outcome))
@@ -183,12 +184,16 @@ fn lacks_no_hash(sketch: &FmSketch, own_mask: u64, capacity: usize) -> bool {
 }
 
 /// Gives a table's statistics the exact counts that estimates look values up in.
-fn attach_counts(layout: &Layout, summary: &Summary, stats: &mut TableStats) {
-    for &item in layout.items() {
-        let slot = layout.slot(item).map(|slot| &summary.slots[slot]);
+fn attach_counts(layout: &Layout, mut slots: Vec<SlotSummary>, stats: &mut TableStats) {
+    // Indexes go first, since one may share the sketch that its column then takes.
+    for &item in layout.items().iter().rev() {
+        let slot = layout.slot(item).map(|slot| &mut slots[slot]);
         let exact = slot.filter(|slot| slot.has_counts && slot.ndv_cutoff == 0);
         if let Some((slot, built)) = exact.zip(stats.get_mut(item)) {
-            built.counts = Some(slot.sketch.clone());
+            built.counts = Some(match item {
+                Item::Column(_) => std::mem::replace(&mut slot.sketch, FmSketch::new(0)),
+                Item::Index(_) => slot.sketch.clone(),
+            });
         }
     }
 }

@@ -3,6 +3,8 @@
 //! The pool holds more than global statistics need, so that it still holds enough after about a
 //! third of the table has been dropped or replaced by something smaller.
 
+use std::convert::Infallible;
+
 use sketches::{
     FmSketch, RowSample, SketchError, SlotSummary, Summary, WEIGHT_LIMIT, hash64, rate_of_cutoff,
 };
@@ -58,6 +60,9 @@ impl Pool {
         let slot = |ndv_cutoff| {
             let mut slot = SlotSummary::new(options.sketch_size.saturating_mul(SKETCH_HEADROOM));
             slot.ndv_cutoff = ndv_cutoff;
+            if layout.is_wide() {
+                slot.sketch.pack();
+            }
             slot
         };
         let rows = RowSample::new(layout.row_width()).with_limit(limit_with_headroom(options.sampling));
@@ -121,7 +126,8 @@ impl Pool {
         for (slot, earlier) in self.slots.iter_mut().zip(earlier.slots) {
             slot.ndv_cutoff = slot.ndv_cutoff.max(earlier.ndv_cutoff);
             if is_usable {
-                slot.sketch = earlier.sketch.with_capacity(slot.sketch.capacity());
+                // Merging keeps the form that the pool has chosen.
+                slot.sketch.merge(&earlier.sketch);
             }
         }
         Ok(is_usable)
@@ -160,16 +166,21 @@ impl Pool {
                 .filter(|(_, scanned)| !scanned.has_counts)
                 .for_each(|(slot, scanned)| slot.ndv_cutoff = scanned.ndv_cutoff);
         }
+        // Dropping these hashes first spares the merge from sifting them too.
+        self.prune(summary);
         self.keep(position, summary)?;
+        self.prune(summary);
         let sample = std::mem::replace(&mut summary.sample, RowSample::new(0));
         self.sample.rows.merge(&sample, position as u32)?;
         self.sample.cutoffs[position].1 = sample.cutoff();
-        summary
-            .slots
-            .iter_mut()
-            .zip(&self.slots)
-            .for_each(|(kept, pooled)| kept.sketch.raise_mask(pooled.sketch.mask()));
         Ok(())
+    }
+
+    /// Drops the hashes of a partition that the pool's masks rule out.
+    fn prune(&self, summary: &mut Summary) {
+        for (kept, pooled) in summary.slots.iter_mut().zip(&self.slots) {
+            kept.sketch.raise_mask(pooled.sketch.mask());
+        }
     }
 
     /// The least weight that a row needs to enter the pool. It only rises.
@@ -178,13 +189,23 @@ impl Pool {
     }
 
     /// Ends the folding.
-    pub fn finish(mut self) -> Pooled {
+    pub fn finish(self) -> Pooled {
+        let mut pooled = self.split();
+        pooled.sample.rows.rejoin(pooled.global.sample.clone());
+        pooled
+    }
+
+    /// [`finish`](Self::finish) without a copy: the kept sample lacks the global one's rows until they rejoin it.
+    pub(super) fn split(mut self) -> Pooled {
         self.sample.rows.trim();
         for ((_, cutoff), is_present) in self.sample.cutoffs.iter_mut().zip(&self.present) {
             *cutoff = if *is_present { self.sample.rows.cutoff().max(*cutoff) } else { 0 };
         }
 
-        let mut rows = self.sample.uniform();
+        // The weights alone tell where the global sample ends.
+        let mut rows = RowSample::new(0);
+        rows.raise_cutoff(self.sample.common_cutoff().max(self.sample.rows.cutoff()));
+        let Ok(()) = rows.offer(self.sample.rows.weights(), 0, |_, _, _| Ok::<_, Infallible>(()));
         let is_short = match self.sampling {
             Sampling::Reservoir(size) => {
                 rows = rows.with_limit(size);
@@ -209,11 +230,14 @@ impl Pool {
             |slot: &usize| self.slots[*slot].sketch.mask() > 0 && self.slots[*slot].sketch.len() < least_held;
         shortfall.slots = (0..self.slots.len()).filter(is_thin).collect();
 
-        let mut slots = self.slots.clone();
-        for slot in &mut slots {
-            slot.sketch =
-                std::mem::replace(&mut slot.sketch, FmSketch::new(0)).with_capacity(self.sketch_size);
-        }
+        let thinned = |slot: &mut SlotSummary| {
+            slot.sketch.pack();
+            let mut slot = slot.clone();
+            slot.sketch = slot.sketch.with_capacity(self.sketch_size);
+            slot
+        };
+        let slots = self.slots.iter_mut().map(thinned).collect();
+        let rows = self.sample.rows.split_off(rows.cutoff());
         let (global, sketches) =
             (Summary::new(self.rows, rows, slots), Summary::new(self.rows, RowSample::new(0), self.slots));
         Pooled { global, sample: self.sample, sketches, shortfall }

@@ -88,17 +88,18 @@ fn write(
         result.stats.modified_rows = partitions.iter().map(|partition| partition.modified_rows).sum();
     }
     report.rows = result.stats.rows;
-    store.put_stats(table, None, &EncodedStats::new(&result.stats))?;
+    // Each part is freed once it is written, which makes room for encoding the next.
     if !carry.is_some_and(|carry| matches!(carry.kept, Kept::Untouched)) {
-        match &result.sketches {
-            Some(sketches) => store.put_summary(table, None, &EncodedSummary::new(sketches))?,
-            None => store.remove_summary(table, None)?,
-        }
-        match &result.sample {
-            Some(sample) => store.put_sample(table, sample)?,
+        match result.sample {
+            Some(sample) => store.put_sample(table, &sample)?,
             None => store.remove_sample(table)?,
         }
+        match result.sketches {
+            Some(sketches) => store.put_summary(table, None, &EncodedSummary::new(&sketches))?,
+            None => store.remove_summary(table, None)?,
+        }
     }
+    store.put_stats(table, None, &EncodedStats::new(&result.stats))?;
     Ok((record, provenance))
 }
 
