@@ -2,8 +2,9 @@
 
 use std::collections::HashSet;
 
-use datum::{MAX_SAMPLED_LEN, key};
+use datum::{OVERLONG_CELL, is_overlong, key};
 use region_worker::{Interrupt, WorkerError};
+use sketches::{ByteList, Words};
 use stats_proto::coprocessor::KeyRange;
 
 use crate::scan::{prefix_range, scan_spec};
@@ -12,6 +13,8 @@ use crate::{SourceError, Table};
 /// The table is cut into this many ranges, and the first batch of every fifth is read, the last one too.
 const RANGES: usize = 16;
 const STEP: usize = 5;
+/// No number or date that a worker counts as a word has a datum of this many bytes.
+const LONGER_THAN_WORDS: usize = 17;
 
 /// What a few batches suggest of a column.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -19,6 +22,10 @@ const STEP: usize = 5;
 pub struct Glance {
     /// The mean bytes of a sampled value, in the batch where that was greatest.
     pub width: f64,
+    /// That, if values too long for statistics are sampled all the same, as TiKV does.
+    pub full_width: f64,
+    /// For numbers and dates, how many values fit between the extremes of the batch where that was greatest.
+    pub span: Option<u64>,
     /// The bytes of its values in the largest batch.
     pub batch_bytes: u64,
     /// The distinct values that were seen.
@@ -30,8 +37,9 @@ pub struct Glance {
 /// Reads up to four batches of the stored columns at `offsets`, from the table's start to near its end.
 pub fn glance(table: &dyn Table, offsets: &[usize]) -> Result<Vec<Glance>, SourceError> {
     let spec = scan_spec(table.schema(), offsets)?;
-    let mut found = vec![(Glance { novelty: 1.0, ..Glance::default() }, HashSet::new()); offsets.len()];
-    let mut cell = Vec::new();
+    let unseen =
+        (Glance { novelty: 1.0, ..Glance::default() }, HashSet::with_hasher(ahash::RandomState::new()));
+    let (mut found, mut cell, mut short) = (vec![unseen; offsets.len()], Vec::new(), ByteList::new());
     for range in places(table)? {
         let mut has_looked = false;
         let scanned = table.scan(&range, &spec, &mut |batch| {
@@ -42,14 +50,19 @@ pub fn glance(table: &dyn Table, offsets: &[usize]) -> Result<Vec<Glance>, Sourc
             for ((column, spec), (glance, seen)) in batch.columns().iter().zip(spec.columns()).zip(&mut found)
             {
                 let (mut bytes, mut sampled_bytes) = (0, 0);
+                short.clear();
                 for row in 0..rows {
                     cell.clear();
                     column.write_cell(row, &spec.sql_type, &mut cell)?;
                     bytes += cell.len() as u64;
-                    sampled_bytes += cell.len().min(MAX_SAMPLED_LEN);
+                    sampled_bytes += if is_overlong(&cell) { OVERLONG_CELL.len() } else { cell.len() };
+                    short.push(&cell[..cell.len().min(LONGER_THAN_WORDS)]);
                     seen.insert(sketches::hash64(&cell) as u32);
                 }
                 glance.width = glance.width.max(sampled_bytes as f64 / rows as f64);
+                glance.full_width = glance.full_width.max(bytes as f64 / rows as f64);
+                let words = Words::of(&short, datum::codec::NULL);
+                glance.span = glance.span.max(words.map(|words| words.offset(words.max)));
                 glance.batch_bytes = glance.batch_bytes.max(bytes);
                 glance.novelty = (seen.len() as u64 - glance.distinct) as f64 / rows as f64;
                 glance.distinct = seen.len() as u64;

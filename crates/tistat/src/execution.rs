@@ -78,7 +78,8 @@ impl Execution {
         latency: Duration,
         /// Whether requests tell workers what cannot survive the merge. On by default.
         pushdown: bool,
-        /// Whether a store's small regions are asked in one request. On by default.
+        /// Whether a store's small regions are asked in one request. On by default, except in a table of
+        /// many columns and few rows.
         batching: bool,
         /// The bytes that the analyze may hold. If fewer threads do not keep it, the sample shrinks and the
         /// report has a warning. If that does not either, the analyze is refused with [`Error::Memory`].

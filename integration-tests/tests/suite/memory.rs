@@ -89,6 +89,41 @@ fn a_shrunk_sample_is_the_one_that_its_size_gives() {
     );
 }
 
+#[test]
+fn the_size_that_a_refusal_names_is_enough() {
+    // Readers this large make the number of passes, and so the need, depend on the limit.
+    let table = claiming(&simulated("40*uniform(1B)", 3000, 0), 3000, 3 << 20);
+    let refusal = limited(&table, &Options::default(), 16).run(&Store::in_memory().unwrap()).unwrap_err();
+    let text = refusal.to_string();
+    let named = text.split_once("needs about ").and_then(|(_, rest)| rest.split(' ').next()?.parse().ok());
+    let run = |mebibytes| limited(&table, &Options::default(), mebibytes).run(&Store::in_memory().unwrap());
+    assert!(run(named.unwrap()).is_ok() && run(named.unwrap() * 8 / 10).is_err(), "{text}");
+}
+
+#[test]
+fn texts_too_long_to_be_sampled_need_no_room_in_the_sample() {
+    let directory = Workdir::new();
+    directory.write(
+        "t.csv",
+        "s\n".to_owned() + &(0..400).map(|row| text(0, row).repeat(520) + "\n").collect::<String>(),
+    );
+    let analysis = Analysis::new(tistat::Source::new([directory.path("t.csv")]));
+    let execution = Execution::default().threads(1).memory_limit(32 << 20);
+    let report = analysis.execution(execution).run(&Store::in_memory().unwrap()).unwrap();
+    assert_eq!((report.sampled_rows, report.warnings), (400, Vec::new()));
+}
+
+#[test]
+fn a_wide_table_scanned_in_small_pieces_has_the_same_statistics() {
+    let table = simulated("70*uniform(5000)", 16_000, 2);
+    let options = Options::default().samples(1000).sketch_size(1024);
+    let analyzed = |execution| {
+        Analyzed::new(Analysis::of(Arc::clone(&table)).options(options.clone()).execution(execution))
+    };
+    let (pieces, whole) = (analyzed(Execution::default()), analyzed(Execution::default().regions(2)));
+    assert!(pieces.report.requests > whole.report.requests && pieces.export() == whole.export());
+}
+
 /// Edge row 2.
 #[test]
 fn a_stale_row_count_does_not_size_the_sample() {

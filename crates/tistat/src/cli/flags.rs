@@ -123,7 +123,8 @@ impl ExecutionFlags {
         memory_limit.into_iter().for_each(super::memory::watch);
         let execution =
             Execution { threads, regions, region_rows, concurrency, memory_limit, ..Execution::default() };
-        execution.pushdown(!self.no_pushdown).batching(!self.no_batching).cancel(cancel.clone())
+        let execution = if self.no_batching { execution.batching(false) } else { execution };
+        execution.pushdown(!self.no_pushdown).cancel(cancel.clone())
     }
 }
 

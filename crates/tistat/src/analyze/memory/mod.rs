@@ -1,15 +1,17 @@
 //! Keeps an analyze within its memory limit: by doing less at once, then by sampling less, else not at all.
 
+mod load;
 mod model;
 
 use std::iter::successors;
 
 use root_collector::{Builders, Sampling};
-use sources::Table;
+use sources::{Partition, Table};
 use stats_builder::Item;
 
 use self::model::{Model, Shape};
 use super::plan::Plan;
+use crate::options::Settings;
 use crate::{Error, Execution, Options, Report};
 
 /// With fewer rows or hashes, estimates are off by over 6% at two standard deviations.
@@ -17,6 +19,14 @@ const LEAST_SAMPLES: usize = 1000;
 const LEAST_SKETCH_SIZE: usize = 1024;
 /// The share of the limit that reading columns may take, before they are read in several passes.
 const READER_SHARE: f64 = 0.25;
+/// A refusal names this much more than the forecast, which a look at more columns at once may raise a little.
+const ADVICE_MARGIN: f64 = 1.05;
+/// A wide table's regions hold at least this many values, so that a reply's fixed cost stays small.
+const LEAST_REGION_VALUES: u64 = 500_000;
+/// With this many regions to a thread, those in flight hold about as much as half of their partition.
+const WIDE_REGIONS_PER_THREAD: u64 = 8;
+/// Beyond this, a reply is mostly sketches and no smaller for a smaller region.
+const WIDE_REGION_ROWS: u64 = 16_000;
 
 /// How to run.
 pub(super) struct Fit {
@@ -36,13 +46,13 @@ impl Fit {
         execution: &Execution,
         options: Option<&Options>,
     ) -> Result<Self, Error> {
+        let execution = &for_width(table, plan, execution)?;
         let mut fit = Self { execution: execution.clone(), passes: Vec::new(), shrunk: None, remark: None };
         let Some(bytes) = execution.memory_limit else { return Ok(fit) };
         let (limit, root) = (bytes as f64, execution.root_options()?);
-        let model = Model::new(table, plan, READER_SHARE * limit)?;
+        let model = Model::new(table, plan, execution, READER_SHARE * limit)?;
         let limit_text = format!("the memory limit of {}", byte_size(bytes));
 
-        let alone = |passes| Shape { threads: 1, concurrency: 1, passes };
         let parallel = (1..=root.threads).rev().flat_map(|threads| {
             let most = if threads == root.threads { root.concurrency } else { 2 * threads };
             [most, threads].map(|requests| Shape {
@@ -51,7 +61,7 @@ impl Fit {
                 passes: Vec::new(),
             })
         });
-        let in_passes = [1.0, 0.25].map(|share| alone(model.passes(share * READER_SHARE * limit)));
+        let in_passes = [1.0, 0.25].map(|share| alone(&model, share * limit));
         let shape = match parallel.chain(in_passes).find(|shape| model.peak(&plan.settings, shape) <= limit) {
             Some(shape)
                 if (shape.threads, shape.concurrency) == (root.threads, root.concurrency)
@@ -65,22 +75,23 @@ impl Fit {
                 shape
             }
             None => {
-                let shape = alone(model.passes(READER_SHARE * limit));
-                let refusal = |needed: f64, remedy: &str| {
-                    let needed =
-                        byte_size(((needed / (1 << 20) as f64).ceil() as u64).saturating_mul(1 << 20));
+                let shape = alone(&model, limit);
+                let refusal = |settings: &Settings, remedy: &str| {
+                    let needed = needed(&model, settings, limit) >> 20;
                     Error::Memory(format!(
-                        "{limit_text} is too low for `{}`, which needs about {needed}{remedy}",
+                        "{limit_text} is too low for `{}`, which needs about {needed} MiB{remedy}",
                         plan.table()
                     ))
                 };
                 let Some(options) = options else {
-                    let remedy = "; raise it, or give every part a lower --samples or --sketch-size";
-                    return Err(refusal(model.peak(&plan.settings, &shape), remedy));
+                    let remedy =
+                        "; raise it, or give every part a lower option `samples` or option `sketch_size`";
+                    return Err(refusal(&plan.settings, remedy));
                 };
-                let remedy = " even with the smallest sample; raise it, or analyze fewer --columns";
+                let remedy =
+                    " even with the smallest sample; raise it, or choose fewer with option `columns`";
                 let (shrunk, change) =
-                    shrink(&model, options, &shape, limit)?.map_err(|needed| refusal(needed, remedy))?;
+                    shrink(&model, options, &shape, limit)?.map_err(|least| refusal(&least, remedy))?;
                 fit.remark = Some(format!("to keep {limit_text}, {}, and {change}", describe(&shape)));
                 fit.shrunk = Some(shrunk);
                 shape
@@ -108,6 +119,44 @@ impl Fit {
     }
 }
 
+/// Has a wide table scanned in smaller pieces, and fewer at a time, unless `execution` says how.
+fn for_width(table: &dyn Table, plan: &Plan, execution: &Execution) -> Result<Execution, Error> {
+    let mut execution = execution.clone();
+    if !plan.layout.is_wide() || execution.latency.is_some_and(|latency| !latency.is_zero()) {
+        return Ok(execution);
+    }
+    let threads = execution.root_options()?.threads;
+    execution.concurrency.get_or_insert(threads);
+    let rows: u64 = table.partitions().iter().filter_map(Partition::rows).max().unwrap_or(0);
+    let region_rows = rows.div_ceil(threads as u64 * WIDE_REGIONS_PER_THREAD);
+    if region_rows <= WIDE_REGION_ROWS && execution.faults.is_none() {
+        execution
+            .region_rows
+            .get_or_insert(region_rows.max(LEAST_REGION_VALUES / plan.layout.slot_count() as u64));
+        execution.batching.get_or_insert(false);
+    }
+    Ok(execution)
+}
+
+/// One thread and one request, with as many passes as `limit` calls for.
+fn alone(model: &Model<'_>, limit: f64) -> Shape {
+    Shape { threads: 1, concurrency: 1, passes: model.passes(READER_SHARE * limit) }
+}
+
+/// The least limit above `limit`, in whole MiB, under which an analyze with these `settings` is accepted.
+/// A higher limit means fewer and larger passes, so the need is followed until it stops rising.
+fn needed(model: &Model<'_>, settings: &Settings, mut limit: f64) -> u64 {
+    loop {
+        let mebibytes =
+            (ADVICE_MARGIN * model.peak(settings, &alone(model, limit)) / (1 << 20) as f64).ceil();
+        let needed = mebibytes * (1 << 20) as f64;
+        if needed <= limit {
+            return limit as u64;
+        }
+        limit = needed;
+    }
+}
+
 fn describe(shape: &Shape) -> String {
     match (shape.threads, shape.passes.len()) {
         (1, 0) => "one thread scans".into(),
@@ -116,13 +165,13 @@ fn describe(shape: &Shape) -> String {
     }
 }
 
-/// The largest sample and sketches that fit, and that in words; or else the bytes that the smallest need.
+/// The largest sample and sketches that fit, and that in words; or else the settings of the smallest.
 fn shrink(
     model: &Model<'_>,
     options: &Options,
     shape: &Shape,
     limit: f64,
-) -> Result<Result<(Options, String), f64>, Error> {
+) -> Result<Result<(Options, String), Settings>, Error> {
     let asked = options.settings()?;
     let wanted = model.sampled_rows(&asked).ceil() as usize;
     let with = |samples: usize, sketch_size: usize| {
@@ -154,7 +203,7 @@ fn shrink(
     let is_fair =
         |(samples, size): (Option<usize>, usize)| Some((samples.filter(|&rows| 2 * rows >= most)?, size));
     let Some((samples, sketch_size)) = choices.into_iter().find_map(is_fair) else {
-        return Ok(Err(peak(least, asked.collect.sketch_size.min(LEAST_SKETCH_SIZE))?));
+        return Ok(Err(with(least, asked.collect.sketch_size.min(LEAST_SKETCH_SIZE)).settings()?));
     };
     let sample = (samples < wanted).then(|| format!("the uniform sample shrinks to {samples} rows"));
     let sketches = (sketch_size < asked.collect.sketch_size)

@@ -1,55 +1,59 @@
 //! Foresees the peak resident memory of an analyze.
 //!
-//! The stages are added up although they do not all peak at once, because the allocator keeps what
-//! one thread has freed for that thread. Each factor counts the copies that a stage holds.
+//! The stages are added up although they do not all peak at once, because an allocator may keep what
+//! one thread has freed for that thread.
 
 use root_collector::Sampling;
-use sources::{Glance, Table};
+use sources::Table;
 use stats_builder::Item;
 
+use super::load::{Load, groups};
 use crate::analyze::plan::Plan;
 use crate::options::Settings;
-use crate::{Error, GlobalMethod};
+use crate::{Error, Execution, GlobalMethod};
 
 const MIB: f64 = (1 << 20) as f64;
 /// The program's code, SQLite's page cache, and the stacks.
 const BASE_BYTES: f64 = 20.0 * MIB;
-/// Names, regions and records.
+/// A partition's names, regions and records.
 const PARTITION_BYTES: f64 = 1536.0;
 /// A block of text with its field offsets, and a worker's scratch space.
 const SCAN_BYTES: f64 = 2.0 * MIB;
 /// What each thread holds to sort rows by partition, or index keys.
 const SORT_BYTES: f64 = 32.0 * MIB;
-/// A worker counts close integers in an array of up to this size.
-const WINDOW_BYTES: f64 = 0.75 * MIB;
-/// A flag and a 64-bit word. Values of other lengths need an offset too.
-const WORD_WIDTH: f64 = 9.0;
-/// Assumed of a virtual column, which is not looked at.
-const VIRTUAL_WIDTH: f64 = 32.0;
-/// Smaller tables are one region.
-const LEAST_REGION_ROWS: f64 = 100_000.0;
 /// TiDB's automatic rate, with the margin that the root adds.
 const AUTO_RATE_ROWS: f64 = 112_100.0;
 
-/// What is expected of a column, or of an index on several.
-#[derive(Clone, Copy)]
-struct Load {
-    width: f64,
-    distinct: f64,
-    novelty: f64,
-    /// What a scan holds to read it.
-    reader: f64,
-}
+/// A sampled row's weight (8), origin (4) and row id (9), and the copies that trimming makes of them.
+const ROW_BYTES: f64 = 42.0;
+/// A reservoir grows by half before it is trimmed.
+const UNTRIMMED: f64 = 1.5;
+/// A sampled column's buffer grows by a quarter at a time.
+const SPARE_ROOM: f64 = 1.25;
+/// In TiKV's form, the root holds a 32-byte handle on each sampled value while it reads a reply.
+const HANDLE_BYTES: f64 = 32.0;
 
-impl Load {
-    fn distinct_in(&self, rows: f64) -> f64 {
-        rows.min(2.0 * self.distinct + self.novelty * rows)
-    }
+/// A hash and its count: 8 and 4 bytes in a packed sketch, and 8 and about 1 in a reply or in the store.
+const PACKED_BYTES: f64 = 12.0;
+const ENCODED_BYTES: f64 = 9.0;
+/// A slot of a sketch's table. Their number is a power of two, and at most 9 in 16 are taken.
+const SLOT_BYTES: f64 = 16.0;
+const SLOTS_PER_HASH: f64 = 16.0 / 9.0;
+/// A worker makes no table for up to this many rows, but lists their hashes in a buffer that doubles.
+const LISTED_ROWS: f64 = 16_384.0;
+const LISTED_BYTES: f64 = 16.0;
+/// The pool keeps three times the hashes and 1.5 times the rows that global statistics need.
+const SKETCH_HEADROOM: usize = 3;
+const SAMPLE_HEADROOM: f64 = 1.5;
 
-    fn sampled_bytes(&self) -> f64 {
-        if self.width == WORD_WIDTH { self.width } else { self.width + 8.0 }
-    }
-}
+/// A key is longer than its datum by a marker for every 8 bytes, and by their padding.
+const KEY_GROWTH: f64 = 1.2;
+/// A bucket bound or TopN entry has an offset (8) and half of a bucket's three counts (12).
+const ENTRY_BYTES: f64 = 20.0;
+/// Sorting a value takes two 16-byte entries, and cutting buckets a 24-byte point and a count.
+const BUILD_BYTES: f64 = 64.0;
+/// Merging takes that for each entry of each partition, beside the entry itself.
+const MERGE_BYTES: f64 = BUILD_BYTES + ENTRY_BYTES;
 
 /// How the work is spread.
 pub(super) struct Shape {
@@ -67,6 +71,8 @@ pub(super) struct Model<'a> {
     /// The most rows that the table, and one partition, may have.
     most_rows: (f64, f64),
     partitions: f64,
+    /// The regions of the largest partition, and whether one request may cover several.
+    regions: (f64, bool),
     fixed: f64,
     /// What each thread holds to sort, before the scan.
     sorting: f64,
@@ -74,40 +80,32 @@ pub(super) struct Model<'a> {
 
 impl<'a> Model<'a> {
     /// Looks at `table`, a few columns at a time so that its readers hold at most `reader_limit` bytes.
-    pub(super) fn new(table: &dyn Table, plan: &'a Plan, reader_limit: f64) -> Result<Self, Error> {
-        let schema = plan.schema();
-        let scanned = plan.layout.scanned_columns();
-        let stored = scanned.iter().copied().filter(|&offset| !schema.columns()[offset].is_virtual());
-        let readers: Vec<(usize, f64)> =
-            stored.map(|offset| (offset, table.column_memory(offset) as f64)).collect();
-        let mut columns =
-            vec![Load { width: VIRTUAL_WIDTH, distinct: 0.0, novelty: 1.0, reader: 0.0 }; scanned.len()];
-        for group in groups(readers, reader_limit, |(_, reader)| *reader) {
-            let offsets: Vec<usize> = group.iter().map(|(offset, _)| *offset).collect();
-            let glances = match group[..] {
-                // It is refused later, and reading it now would break the limit.
-                [(_, reader)] if reader > 3.0 * reader_limit => vec![Glance::default()],
-                _ => sources::glance(table, &offsets)?,
-            };
-            for ((offset, reader), Glance { width, batch_bytes, distinct, novelty, .. }) in
-                group.into_iter().zip(glances)
-            {
-                // A batch is held as read and as converted, in buffers that grow by doubling.
-                let reader = reader + 3.0 * batch_bytes as f64;
-                if let Some(position) = plan.layout.position(offset) {
-                    columns[position] = Load { width, distinct: distinct as f64, novelty, reader };
-                }
-            }
-        }
-
-        let sizes = || table.partitions().iter().map(|partition| partition.rows().unwrap_or(0) as f64);
-        let (rows, largest) = (sizes().sum(), sizes().fold(0.0, f64::max));
+    pub(super) fn new(
+        table: &dyn Table,
+        plan: &'a Plan,
+        execution: &Execution,
+        reader_limit: f64,
+    ) -> Result<Self, Error> {
+        let columns = Load::of_columns(table, plan, reader_limit)?;
+        let sizes: Vec<u64> =
+            table.partitions().iter().map(|partition| partition.rows().unwrap_or(0)).collect();
+        let largest = (0..sizes.len()).max_by_key(|&position| sizes[position]);
+        let (rows, largest_rows) =
+            (sizes.iter().sum::<u64>() as f64, largest.map_or(0, |at| sizes[at]) as f64);
         let own = table.partitions().iter().filter(|partition| partition.name().is_some()).count();
-        let declared = schema.partitioning().map_or(0, |rule| rule.names().len());
-        let partitions = own.max(declared) as f64;
+        let declared = plan.schema().partitioning().map_or(0, |rule| rule.names().len());
+        let (partitions, is_routed) = (own.max(declared) as f64, own == 0 && declared > 0);
         let files = table.files()?;
+        // Only files count their rows, and tell cheaply where they can be cut. A server's count may be
+        // stale by any factor.
+        let regions = match largest.filter(|_| files.is_some() && !is_routed) {
+            Some(at) => {
+                let wanted = execution.regions_per_partition(&sizes, 1)?[at];
+                table.split(&table.partitions()[at], wanted)?.len() + 1
+            }
+            None => 1,
+        };
         let footers: u64 = files.iter().flatten().map(|file| file.memory).sum();
-        let is_routed = own == 0 && declared > 0;
         let sorting = match is_routed || !plan.key_scans().is_empty() {
             true => SORT_BYTES + columns.iter().map(|column| column.reader).sum::<f64>(),
             false => 0.0,
@@ -116,9 +114,9 @@ impl<'a> Model<'a> {
             plan,
             columns,
             rows,
-            // Only files count their rows. A server's count may be stale by any factor.
-            most_rows: if files.is_some() { (rows, largest) } else { (f64::MAX, f64::MAX) },
+            most_rows: if files.is_some() { (rows, largest_rows) } else { (f64::MAX, f64::MAX) },
             partitions,
+            regions: (regions as f64, execution.root_options()?.batching),
             fixed: BASE_BYTES + footers as f64 + partitions * PARTITION_BYTES,
             sorting,
         })
@@ -134,32 +132,12 @@ impl<'a> Model<'a> {
                 .filter_map(|part| column(part.column()))
                 .collect(),
         };
-        let sum = |field: fn(&Load) -> f64| members.iter().map(field).sum();
-        match members[..] {
-            [only] => only,
-            _ => Load {
-                width: sum(|load| load.width),
-                distinct: 0.0,
-                novelty: 1.0,
-                reader: sum(|load| load.reader),
-            },
-        }
-    }
-
-    /// What a worker holds for `item`, apart from its sample and sketch.
-    fn scan_bytes(&self, item: Item) -> f64 {
-        let load = self.load(item);
-        let window = if load.width <= WORD_WIDTH {
-            WINDOW_BYTES.min(24.0 * load.distinct_in(self.most_rows.1))
-        } else {
-            0.0
-        };
-        load.reader + window
+        Load::of_index(&members)
     }
 
     /// The items, in as few passes as keep what a worker holds to read them under `limit`.
     pub(super) fn passes(&self, limit: f64) -> Vec<Vec<Item>> {
-        let passes = groups(self.plan.layout.items().to_vec(), limit, |&item| self.scan_bytes(item));
+        let passes = groups(self.plan.layout.items().to_vec(), limit, |&item| self.load(item).reader);
         if passes.len() > 1 && self.plan.key_scans().is_empty() && self.plan.is_version2() {
             passes
         } else {
@@ -177,87 +155,97 @@ impl<'a> Model<'a> {
         rows.min(self.most_rows.0)
     }
 
-    /// The bytes of the sketches of `items` over so many rows: tables of 16-byte entries, at most 9/16 full.
-    fn sketches(&self, items: &[Item], rows: f64, capacity: usize) -> f64 {
-        let table = |&item: &Item| {
-            let hashes = (capacity as f64).min(self.load(item).distinct_in(rows));
-            16.0 * ((hashes * 16.0 / 9.0) as u64).next_power_of_two() as f64
-        };
-        items.iter().map(table).sum()
-    }
-
     /// The peak, in bytes.
     pub(super) fn peak(&self, settings: &Settings, shape: &Shape) -> f64 {
         let (items, capacity) = (self.plan.layout.items(), settings.collect.sketch_size);
-        let (threads, concurrency) = (shape.threads as f64, shape.concurrency as f64);
-        let (table_rows, partition_rows) = self.most_rows;
+        let (threads, (table_rows, partition_rows)) = (shape.threads as f64, self.most_rows);
+        let scanning = match &shape.passes[..] {
+            [] => self.scanning(items, settings, shape),
+            passes => passes.iter().map(|items| self.scanning(items, settings, shape)).fold(0.0, f64::max),
+        };
+
         let table_sampled = self.sampled_rows(settings);
         let sampled = table_sampled.min(partition_rows);
-        // A weight, an origin and a row id, and the positions that trimming and ordering go through.
-        let row_bytes = 48.0 + self.columns.iter().map(Load::sampled_bytes).sum::<f64>();
-        let (sample, sketches) = (sampled * row_bytes, self.sketches(items, partition_rows, capacity));
-
-        // Knowing its size, a large unpartitioned table asks each of its regions for only a share of the sample.
-        let is_cut = self.partitions == 0.0 && table_rows == self.rows;
-        let sent =
-            if is_cut { sampled * (2.0 * LEAST_REGION_ROWS / self.rows).clamp(0.4, 1.0) } else { sampled };
-        let pass = |items: &[Item]| {
-            let loads = items.iter().map(|&item| self.load(item));
-            let sample = sent * row_bytes.min(48.0 + loads.map(|load| load.sampled_bytes()).sum::<f64>());
-            // TiKV's form of a reply has a 32-byte handle for each value, when written and when read.
-            let handles = if settings.collect.compact { 0.0 } else { 36.0 * sent * (items.len() + 2) as f64 };
-            let sketches = self.sketches(items, partition_rows, capacity);
-            let reader = SCAN_BYTES + items.iter().map(|&item| self.scan_bytes(item)).sum::<f64>();
-            let worker = reader + 2.0 * sample + 1.5 * sketches + handles;
-            let decoded = sample + sketches + handles;
-            threads * worker
-                + concurrency * (sample + 0.5 * sketches)
-                + threads.min(self.partitions.max(1.0)) * decoded
-        };
-        let scanning = match &shape.passes[..] {
-            [] => pass(items),
-            passes => passes.iter().map(|items| pass(items)).fold(0.0, f64::max),
-        };
-
         let entries = sampled.min((2 * settings.build.buckets + settings.build.top_n) as f64);
-        let widths = || items.iter().map(|&item| self.load(item).width);
-        let widest = widths().fold(0.0, f64::max);
-        let stats = entries * widths().map(|width| 1.2 * width + 24.0).sum::<f64>();
-        let open =
-            if shape.passes.is_empty() { self.partitions.clamp(1.0, threads + concurrency) } else { 1.0 };
-        let holding = open * (1.25 * sample + sketches + stats) + stats;
-        let building = threads * table_sampled * (2.0 * widest + 64.0);
-        // The table's statistics get a copy of the sketches, which is then encoded.
-        let storing = 1.5 * self.sketches(items, table_rows, capacity);
+        let keys = || items.iter().map(|&item| KEY_GROWTH * self.load(item).width);
+        let widest = keys().fold(0.0, f64::max);
+        let stats = entries * keys().map(|key| key + ENTRY_BYTES).sum::<f64>();
+        let partition = SPARE_ROOM * sampled * self.row_bytes()
+            + PACKED_BYTES * self.hashes(items, partition_rows, capacity).sum::<f64>()
+            + stats;
+        // The root opens a partition for each request and for each builder.
+        let open = match shape.passes.is_empty() {
+            true => self.partitions.clamp(1.0, threads + shape.concurrency as f64),
+            false => 1.0,
+        };
+        // A builder holds a column's keys in row order, and the distinct ones.
+        let building = threads * table_sampled * (2.0 * widest + BUILD_BYTES);
+        let storing = ENCODED_BYTES * self.hashes(items, table_rows, capacity).sum::<f64>();
 
-        let mut global = 0.0;
-        if self.partitions > 0.0 {
-            // The pool has headroom, grows by half between trims, and is copied at the end.
-            global += 2.5 * self.sketches(items, table_rows, 3 * capacity);
-            if settings.keep_sample || settings.global == GlobalMethod::Sample {
-                global += (2.5 * (1.5 * table_sampled).min(table_rows) + sampled) * row_bytes;
-            }
-            if settings.global == GlobalMethod::Merge {
-                let entries = (self.partitions * entries).min(2.0 * self.rows);
-                global += threads * entries * (widest + 80.0);
-            }
+        let mut global = if self.partitions > 0.0 { self.pool(settings) + stats } else { 0.0 };
+        if settings.global == GlobalMethod::Merge {
+            // Each row is at most both bounds of a bucket.
+            global += threads * (self.partitions * entries).min(2.0 * self.rows) * (widest + MERGE_BYTES);
         }
-        self.fixed + threads * self.sorting + scanning + holding + building + storing + global
+        self.fixed + threads * self.sorting + scanning + open * partition + building + storing + global
+    }
+
+    /// What the workers, their replies and the root's decoding hold for `items`.
+    fn scanning(&self, items: &[Item], settings: &Settings, shape: &Shape) -> f64 {
+        let (threads, concurrency) = (shape.threads as f64, shape.concurrency as f64);
+        let ((regions, is_batched), capacity) = (self.regions, settings.collect.sketch_size);
+        // The first batch takes one request's share of a partition's regions.
+        let share = if is_batched { (regions / concurrency).ceil() } else { 1.0 } / regions;
+        let (rows, sent) =
+            (share * self.most_rows.1, share * self.sampled_rows(settings).min(self.most_rows.1));
+
+        let values: f64 = items.iter().map(|&item| self.load(item).sampled_bytes()).sum();
+        let sample = sent * self.row_bytes().min(ROW_BYTES + values);
+        let hashes: f64 = self.hashes(items, rows, capacity).sum();
+        let counting = match rows <= LISTED_ROWS {
+            true => LISTED_BYTES * rows * items.len() as f64,
+            false => {
+                self.hashes(items, rows, capacity).map(table_bytes).sum::<f64>()
+                    + LISTED_BYTES * self.hashes(items, LISTED_ROWS, usize::MAX).sum::<f64>() / 2.0
+            }
+        };
+        let readers = SCAN_BYTES + items.iter().map(|&item| self.load(item).reader).sum::<f64>();
+        let worker = readers + UNTRIMMED * sample + counting;
+        let reply = sample + ENCODED_BYTES * hashes;
+        let handles = if settings.collect.compact { 0.0 } else { HANDLE_BYTES * sent * items.len() as f64 };
+        let decoded = sample + PACKED_BYTES * hashes + handles;
+        let requests = regions * self.partitions.max(1.0);
+        threads.min(requests) * worker
+            + concurrency.min(requests) * reply
+            + threads.min(self.partitions.max(1.0)) * decoded
+    }
+
+    /// The pooled sample and sketches of a partitioned table, and the sketches that are thinned from those.
+    fn pool(&self, settings: &Settings) -> f64 {
+        let (items, capacity, rows) =
+            (self.plan.layout.items(), settings.collect.sketch_size, self.most_rows.0);
+        let pooled = || self.hashes(items, rows, SKETCH_HEADROOM.saturating_mul(capacity));
+        let sketches = match self.plan.layout.is_wide() {
+            true => PACKED_BYTES * pooled().sum::<f64>(),
+            false => pooled().map(table_bytes).sum(),
+        };
+        let has_sample = settings.keep_sample || settings.global == GlobalMethod::Sample;
+        let sampled = (UNTRIMMED * SAMPLE_HEADROOM * self.sampled_rows(settings)).min(rows);
+        sketches
+            + PACKED_BYTES * self.hashes(items, rows, capacity).sum::<f64>()
+            + if has_sample { SPARE_ROOM * sampled * self.row_bytes() } else { 0.0 }
+    }
+
+    fn row_bytes(&self) -> f64 {
+        ROW_BYTES + self.columns.iter().map(Load::sampled_bytes).sum::<f64>()
+    }
+
+    /// The hashes that the sketch of each of `items` holds after so many rows.
+    fn hashes(&self, items: &[Item], rows: f64, capacity: usize) -> impl Iterator<Item = f64> {
+        items.iter().map(move |&item| self.load(item).distinct_in(rows).min(capacity as f64))
     }
 }
 
-/// Cuts `items` into runs that each weigh at most `limit`, unless they have only one item.
-fn groups<T>(items: Vec<T>, limit: f64, weight: impl Fn(&T) -> f64) -> Vec<Vec<T>> {
-    let (mut groups, mut filled) = (Vec::<Vec<T>>::new(), 0.0);
-    for item in items {
-        filled += weight(&item);
-        match groups.last_mut() {
-            Some(group) if filled <= limit => group.push(item),
-            _ => {
-                filled = weight(&item);
-                groups.push(vec![item]);
-            }
-        }
-    }
-    groups
+fn table_bytes(hashes: f64) -> f64 {
+    SLOT_BYTES * ((hashes * SLOTS_PER_HASH) as u64).next_power_of_two() as f64
 }
