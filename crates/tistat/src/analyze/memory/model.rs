@@ -33,7 +33,7 @@ const SPARE_ROOM: f64 = 1.25;
 /// In TiKV's form, the root holds a 32-byte handle on each sampled value while it reads a reply.
 const HANDLE_BYTES: f64 = 32.0;
 
-/// A hash and its count: 8 and 4 bytes in a packed sketch, and 8 and about 1 in a reply or in the store.
+/// A hash and its count: 8 and at most 4 bytes in a packed sketch, and 8 and about 1 in a reply or in the store.
 const PACKED_BYTES: f64 = 12.0;
 const ENCODED_BYTES: f64 = 9.0;
 /// A slot of a sketch's table. Their number is a power of two, and at most 9 in 16 are taken.
@@ -71,8 +71,10 @@ pub(super) struct Model<'a> {
     /// The most rows that the table, and one partition, may have.
     most_rows: (f64, f64),
     partitions: f64,
-    /// The regions of the largest partition, and whether one request may cover several.
-    regions: (f64, bool),
+    /// The regions of the largest partition, if they are known.
+    regions: Option<f64>,
+    /// Whether one request may cover several regions.
+    is_batched: bool,
     fixed: f64,
     /// What each thread holds to sort, before the scan.
     sorting: f64,
@@ -101,9 +103,9 @@ impl<'a> Model<'a> {
         let regions = match largest.filter(|_| files.is_some() && !is_routed) {
             Some(at) => {
                 let wanted = execution.regions_per_partition(&sizes, 1)?[at];
-                table.split(&table.partitions()[at], wanted)?.len() + 1
+                Some(table.split(&table.partitions()[at], wanted)?.len() as f64 + 1.0)
             }
-            None => 1,
+            None => None,
         };
         let footers: u64 = files.iter().flatten().map(|file| file.memory).sum();
         let sorting = match is_routed || !plan.key_scans().is_empty() {
@@ -116,7 +118,8 @@ impl<'a> Model<'a> {
             rows,
             most_rows: if files.is_some() { (rows, largest_rows) } else { (f64::MAX, f64::MAX) },
             partitions,
-            regions: (regions as f64, execution.root_options()?.batching),
+            regions,
+            is_batched: execution.root_options()?.batching,
             fixed: BASE_BYTES + footers as f64 + partitions * PARTITION_BYTES,
             sorting,
         })
@@ -193,9 +196,9 @@ impl<'a> Model<'a> {
     /// What the workers, their replies and the root's decoding hold for `items`.
     fn scanning(&self, items: &[Item], settings: &Settings, shape: &Shape) -> f64 {
         let (threads, concurrency) = (shape.threads as f64, shape.concurrency as f64);
-        let ((regions, is_batched), capacity) = (self.regions, settings.collect.sketch_size);
+        let (regions, capacity) = (self.regions.unwrap_or(1.0), settings.collect.sketch_size);
         // The first batch takes one request's share of a partition's regions.
-        let share = if is_batched { (regions / concurrency).ceil() } else { 1.0 } / regions;
+        let share = if self.is_batched { (regions / concurrency).ceil() } else { 1.0 } / regions;
         let (rows, sent) =
             (share * self.most_rows.1, share * self.sampled_rows(settings).min(self.most_rows.1));
 
@@ -214,7 +217,7 @@ impl<'a> Model<'a> {
         let reply = sample + ENCODED_BYTES * hashes;
         let handles = if settings.collect.compact { 0.0 } else { HANDLE_BYTES * sent * items.len() as f64 };
         let decoded = sample + PACKED_BYTES * hashes + handles;
-        let requests = regions * self.partitions.max(1.0);
+        let requests = self.regions.map_or(f64::MAX, |regions| regions * self.partitions.max(1.0));
         threads.min(requests) * worker
             + concurrency.min(requests) * reply
             + threads.min(self.partitions.max(1.0)) * decoded
