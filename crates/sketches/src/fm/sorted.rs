@@ -1,5 +1,7 @@
 //! Hashes and their counts in ascending order, for a sketch that is only merged, read or stored.
 
+use std::borrow::Cow;
+
 use super::table::sort_nearly_sorted;
 
 /// A merge copies this many entries at once where the other list has none among them.
@@ -7,29 +9,66 @@ const STRIDE: usize = 8;
 /// Up to this many hashes in one bucket are left to insertion sort.
 const SMALL_BUCKET: u32 = 16;
 
-/// Twelve bytes for each hash.
+/// Nine or twelve bytes for each hash.
 #[derive(Clone, Debug)]
 pub(super) struct Sorted {
     hashes: Vec<u64>,
-    counts: Vec<u32>,
+    counts: Counts,
     /// No count is greater.
     count_bound: u32,
+}
+
+/// A sketch is large because its values are rare, so the counts of most large ones fit a byte.
+#[derive(Clone, Debug)]
+enum Counts {
+    Narrow(Vec<u8>),
+    Wide(Vec<u32>),
+}
+
+impl Counts {
+    fn wide(&self) -> Cow<'_, [u32]> {
+        match self {
+            Self::Narrow(counts) => counts.iter().map(|&count| u32::from(count)).collect(),
+            Self::Wide(counts) => counts.into(),
+        }
+    }
+
+    #[inline]
+    fn get(&self, place: usize) -> u64 {
+        match self {
+            Self::Narrow(counts) => counts[place].into(),
+            Self::Wide(counts) => counts[place].into(),
+        }
+    }
 }
 
 impl Sorted {
     /// Gives `hashes` back unless they ascend and each count fits 32 bits.
     pub(super) fn new(hashes: Vec<u64>, counts: &[u64]) -> Result<Self, Vec<u64>> {
-        match u32::try_from(counts.iter().fold(0, |bits, count| bits | count)) {
-            Ok(count_bound) if hashes.is_sorted_by(|a, b| a < b) => {
-                Ok(Self { hashes, counts: counts.iter().map(|&count| count as u32).collect(), count_bound })
-            }
-            _ => Err(hashes),
+        if counts.iter().fold(0, |bits, count| bits | count) >> 32 != 0 || !hashes.is_sorted_by(|a, b| a < b)
+        {
+            return Err(hashes);
         }
+        Ok(Self::of(hashes, &counts.iter().map(|&count| count as u32).collect::<Vec<_>>()))
+    }
+
+    /// Keeps as many of `hashes` as there are `counts`.
+    fn of(mut hashes: Vec<u64>, counts: &[u32]) -> Self {
+        hashes.truncate(counts.len());
+        // Giving back a little would leave a gap that is too small to use.
+        if hashes.len() < hashes.capacity() / 8 * 7 {
+            hashes.shrink_to_fit();
+        }
+        let count_bound = counts.iter().fold(0, |bits, count| bits | count);
+        let counts = match u8::try_from(count_bound) {
+            Ok(_) => Counts::Narrow(counts.iter().map(|&count| count as u8).collect()),
+            Err(_) => Counts::Wide(counts.to_vec()),
+        };
+        Self { hashes, counts, count_bound }
     }
 
     /// Counts `hashes`, of which there are fewer than 2^32.
     pub(super) fn tally(hashes: &[u64]) -> Self {
-        let count_bound = hashes.len() as u32;
         let mut hashes = sort(hashes);
         let mut counts = vec![0; hashes.len()];
         let (mut len, mut count, mut previous) = (0, 0, None);
@@ -40,7 +79,7 @@ impl Sorted {
             count = if is_new { 1 } else { count + 1 };
             (hashes[len - 1], counts[len - 1], previous) = (hash, count, Some(hash));
         }
-        Self { hashes, counts, count_bound }.cut_to(len)
+        Self::of(hashes, &counts[..len])
     }
 
     pub(super) fn len(&self) -> usize {
@@ -48,21 +87,24 @@ impl Sorted {
     }
 
     pub(super) fn iter(&self) -> impl ExactSizeIterator<Item = (u64, u64)> {
-        self.hashes.iter().zip(&self.counts).map(|(&hash, &count)| (hash, count.into()))
+        self.hashes.iter().enumerate().map(|(place, &hash)| (hash, self.counts.get(place)))
     }
 
     pub(super) fn count(&self, hash: u64) -> u64 {
-        self.find(hash).map_or(0, |place| self.counts[place].into())
+        self.find(hash).map_or(0, |place| self.counts.get(place))
     }
 
     /// The entries whose hashes have no bit of `mask`.
     pub(super) fn passing(&self, mask: u64) -> Self {
-        self.filtered(|hash, _| hash & mask == 0)
+        self.filtered(&self.counts.wide(), |hash, _| hash & mask == 0)
     }
 
     /// Adds the entries of `other`, or returns `false` and changes nothing if a count might overflow.
     pub(super) fn try_merge(&mut self, other: &Self) -> bool {
-        let Some(count_bound) = self.count_bound.checked_add(other.count_bound) else { return false };
+        if self.count_bound.checked_add(other.count_bound).is_none() {
+            return false;
+        }
+        let (own_counts, their_counts) = (self.counts.wide(), other.counts.wide());
         let total = self.len() + other.len();
         let (mut hashes, mut counts) = (vec![0; total], vec![0; total]);
         let (mut own, mut theirs, mut len) = (0, 0, 0);
@@ -70,38 +112,43 @@ impl Sorted {
             let (left, right) = (self.hashes[own], other.hashes[theirs]);
             if self.hashes.get(own + STRIDE - 1).is_some_and(|&ahead| ahead < right) {
                 hashes[len..len + STRIDE].copy_from_slice(&self.hashes[own..own + STRIDE]);
-                counts[len..len + STRIDE].copy_from_slice(&self.counts[own..own + STRIDE]);
+                counts[len..len + STRIDE].copy_from_slice(&own_counts[own..own + STRIDE]);
                 (own, len) = (own + STRIDE, len + STRIDE);
                 continue;
             }
             // Which list is ahead is a coin toss, so this has no branch.
             let (takes_own, takes_theirs) = (u32::from(left <= right), u32::from(right <= left));
             hashes[len] = left.min(right);
-            counts[len] = takes_own * self.counts[own] + takes_theirs * other.counts[theirs];
+            counts[len] = takes_own * own_counts[own] + takes_theirs * their_counts[theirs];
             (own, theirs, len) = (own + takes_own as usize, theirs + takes_theirs as usize, len + 1);
         }
-        for (list, start) in [(&*self, own), (other, theirs)] {
+        for (list, list_counts, start) in [(&*self, own_counts, own), (other, their_counts, theirs)] {
             let end = len + list.len() - start;
             hashes[len..end].copy_from_slice(&list.hashes[start..]);
-            counts[len..end].copy_from_slice(&list.counts[start..]);
+            counts[len..end].copy_from_slice(&list_counts[start..]);
             len = end;
         }
-        *self = Self { hashes, counts, count_bound }.cut_to(len);
+        *self = Self::of(hashes, &counts[..len]);
         true
     }
 
     /// Each of `outgoing` must be held with at least its count.
     pub(super) fn subtract(&mut self, outgoing: impl Iterator<Item = (u64, u64)>) {
+        let mut counts = self.counts.wide().into_owned();
         for (hash, count) in outgoing {
             if let Some(place) = self.find(hash) {
-                self.counts[place] -= count as u32;
+                counts[place] -= count as u32;
             }
         }
-        *self = self.filtered(|_, count| count > 0);
+        *self = self.filtered(&counts, |_, count| count > 0);
     }
 
     pub(super) fn memory(&self) -> usize {
-        self.hashes.capacity() * size_of::<u64>() + self.counts.capacity() * size_of::<u32>()
+        let counts = match &self.counts {
+            Counts::Narrow(counts) => counts.capacity(),
+            Counts::Wide(counts) => counts.capacity() * size_of::<u32>(),
+        };
+        self.hashes.capacity() * size_of::<u64>() + counts
     }
 
     /// Hashes are uniform, so the difference of two tells about how far apart they lie. Three such
@@ -119,26 +166,15 @@ impl Sorted {
     }
 
     #[inline]
-    fn filtered(&self, passes: impl Fn(u64, u32) -> bool) -> Self {
-        let entries = || self.hashes.iter().copied().zip(self.counts.iter().copied());
+    fn filtered(&self, counts: &[u32], passes: impl Fn(u64, u32) -> bool) -> Self {
+        let entries = || self.hashes.iter().copied().zip(counts.iter().copied());
         let room = entries().filter(|&(hash, count)| passes(hash, count)).count() + 1;
-        let (mut hashes, mut counts, mut len) = (vec![0; room], vec![0; room], 0);
+        let (mut hashes, mut kept, mut len) = (vec![0; room], vec![0; room], 0);
         for (hash, count) in entries() {
-            (hashes[len], counts[len]) = (hash, count);
+            (hashes[len], kept[len]) = (hash, count);
             len += usize::from(passes(hash, count));
         }
-        Self { hashes, counts, count_bound: self.count_bound }.cut_to(len)
-    }
-
-    fn cut_to(mut self, len: usize) -> Self {
-        self.hashes.truncate(len);
-        self.counts.truncate(len);
-        // Giving back a little would cost a copy, or leave a gap that is too small to use.
-        if len < self.hashes.capacity() / 8 * 7 {
-            self.hashes.shrink_to_fit();
-            self.counts.shrink_to_fit();
-        }
-        self
+        Self::of(hashes, &kept[..len])
     }
 }
 
