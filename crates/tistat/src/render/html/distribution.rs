@@ -3,7 +3,9 @@
 //! Equi-depth buckets all have the same height, and lack the TopN values. So the chart spreads each
 //! bucket evenly over its range, as an estimator would, and puts the TopN values back in their places.
 
-use super::markup::{Page, Stack, chart};
+use maud::Markup;
+
+use super::markup::{Stack, chart};
 use crate::ItemDescription;
 use crate::render::axis::Axis;
 use crate::render::text::{count, counted};
@@ -24,13 +26,13 @@ struct Mass {
 #[derive(Debug, PartialEq)]
 struct Bins {
     edges: Vec<f64>,
-    /// Those of the histogram, and those of the TopN list.
+    /// For each bin, its rows from the histogram and its rows from the TopN list.
     rows: Vec<[f64; 2]>,
     is_logarithmic: bool,
 }
 
-/// Draws the chart, unless the item's values have no distances or are all the same.
-pub(super) fn draw(page: &mut Page, item: &ItemDescription) -> Option<()> {
+/// Draws the chart, unless the item's values do not lie on a numeric axis or are all the same.
+pub(super) fn draw(item: &ItemDescription) -> Option<Markup> {
     let axis = item.axis?;
     let Bins { edges, rows, is_logarithmic } = bins(axis, &masses(axis, item)?)?;
     let label = |bin: usize, position: f64| axis.label(position, edges[bin + 1] - edges[bin]);
@@ -46,8 +48,7 @@ pub(super) fn draw(page: &mut Page, item: &ItemDescription) -> Option<()> {
     let labels: Vec<String> =
         [Some(first(0)), middle, Some(last(rows.len() - 1))].into_iter().flatten().collect();
     let scale = if is_logarithmic { "; values on a log scale" } else { "" };
-    chart(page, &stacks, &labels, |rows| format!("Up to {} a bar{scale}", counted(rows, "row")));
-    Some(())
+    Some(chart(&stacks, &labels, |rows| format!("Up to {} a bar{scale}", counted(rows, "row"))))
 }
 
 fn masses(axis: Axis, item: &ItemDescription) -> Option<Vec<Mass>> {

@@ -1,112 +1,107 @@
-//! The pieces that a page is made of. Arguments are markup, unless a function says that it escapes them.
+//! The pieces that a page is made of.
+//!
+//! Tables and lists of facts can have thousands of entries, so they leave out the end tags that HTML makes
+//! optional. Maud writes only the start tag for an element such as `td;`.
+
+use maud::{Markup, PreEscaped, html};
 
 use crate::render::text::{count, printable, shortened};
 
-/// Longer values are cut.
+/// Longer values are cut to this many characters.
 const VALUE_WIDTH: usize = 60;
 /// A list of up to this many lines is taken in at a glance, and needs no filter.
 const FEW: usize = 8;
 
-/// Markup so far.
-#[derive(Default)]
-pub(super) struct Page(pub(super) String);
-
-/// Appends formatted markup to a [`Page`].
-macro_rules! put {
-    ($page:expr, $($arguments:tt)*) => {
-        $page.0.push_str(&format!($($arguments)*))
-    };
-}
-pub(super) use put;
-
-impl From<Page> for String {
-    fn from(page: Page) -> Self {
-        page.0
+/// A section with a title, and with a filter box if it has many `lines`.
+pub(super) fn section(id: &str, title: &str, lines: usize, content: Markup) -> Markup {
+    html! {
+        "\n"
+        section id=(id) {
+            header {
+                h2 { (title) }
+                @if lines > FEW {
+                    input type="search" placeholder="Filter" aria-label={ "Filter " (title) } hidden;
+                }
+            }
+            (content)
+        }
     }
 }
 
-impl Page {
-    /// Opens a section, with a filter for its `lines` if they are many.
-    pub(super) fn section(&mut self, id: &str, title: &str, lines: usize) {
-        put!(self, "\n<section id={id}><header><h2>{title}</h2>");
-        if lines > FEW {
-            put!(self, "<input type=search placeholder=Filter aria-label=\"Filter {title}\" hidden>");
-        }
-        put!(self, "</header>");
-    }
-
-    /// Named figures.
-    pub(super) fn facts<'a>(&mut self, class: &str, facts: impl IntoIterator<Item = (&'a str, String)>) {
-        put!(self, "<dl class={class}>");
-        for (name, value) in facts {
-            put!(self, "<div><dt>{name}<dd>{value}</div>");
-        }
-        put!(self, "</dl>");
-    }
-
-    /// A table that the script sorts, filters and pages.
-    pub(super) fn list<const N: usize>(
-        &mut self,
-        headings: [&str; N],
-        rows: impl Iterator<Item = [String; N]>,
-    ) {
-        put!(self, "<div class=list>");
-        self.table(headings, rows);
-        put!(self, "</div>");
-    }
-
-    /// Headings that start with `>` are those of numbers.
-    pub(super) fn table<const N: usize>(
-        &mut self,
-        headings: [&str; N],
-        rows: impl Iterator<Item = [String; N]>,
-    ) {
-        let class = |heading: &str| if heading.starts_with('>') { " class=n" } else { "" };
-        put!(self, "<table><thead><tr>");
-        for heading in headings {
-            put!(self, "<th{}>{}", class(heading), heading.trim_start_matches('>'));
-        }
-        put!(self, "<tbody>");
-        for row in rows {
-            put!(self, "\n<tr>");
-            for (cell, heading) in row.iter().zip(headings) {
-                put!(self, "<td{}>{cell}", class(heading));
+/// A list of figures, each under its name.
+pub(super) fn facts<'a>(class: &str, facts: impl IntoIterator<Item = (&'a str, Markup)>) -> Markup {
+    html! {
+        dl class=(class) {
+            @for (name, value) in facts {
+                div { dt; (name) dd; (value) }
             }
         }
-        put!(self, "</table>");
     }
+}
 
-    /// Says that there are more than `shown` of `what`, if so.
-    pub(super) fn omitted(&mut self, all: usize, shown: usize, what: &str) {
-        if all > shown {
-            let (more, all) = (count((all - shown) as u64), count(all as u64));
-            put!(
-                self,
-                "<p class=dim>{more} of {all} {what} are left out; <code>tistat show</code> has them.</p>"
-            );
+/// A table that the script sorts, filters and pages.
+pub(super) fn list<const N: usize>(headings: [&str; N], rows: impl Iterator<Item = [Markup; N]>) -> Markup {
+    html! { div.list { (table(headings, rows)) } }
+}
+
+/// A plain table. A heading that starts with `>` marks a column of numbers, which is aligned to the right.
+pub(super) fn table<const N: usize>(headings: [&str; N], rows: impl Iterator<Item = [Markup; N]>) -> Markup {
+    /// The most frequent tag of a page, in its shortest spelling.
+    const NUMBER_CELL: PreEscaped<&str> = PreEscaped("<td class=n>");
+    html! {
+        table {
+            thead; tr;
+            @for heading in headings {
+                @if let Some(heading) = heading.strip_prefix('>') { th class="n"; (heading) } @else { th; (heading) }
+            }
+            tbody;
+            @for row in rows {
+                "\n" tr;
+                @for (cell, heading) in row.iter().zip(headings) {
+                    @if heading.starts_with('>') { (NUMBER_CELL) } @else { td; }
+                    (cell)
+                }
+            }
         }
     }
 }
 
-/// Escapes users' text, for an element or a quoted attribute.
-pub(super) fn escaped(text: &str) -> String {
-    let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&#39;")];
-    entities.into_iter().fold(printable(text), |text, (special, entity)| text.replace(special, entity))
-}
-
-/// Escapes and cuts one of users' values, and keeps its spaces and its direction to itself.
-pub(super) fn value(text: &str) -> String {
-    match text {
-        "" => "<i>empty</i>".into(),
-        _ => format!("<bdi>{}</bdi>", escaped(&shortened(text, VALUE_WIDTH))),
+/// Says how many of `what` the page leaves out, if it leaves out any.
+pub(super) fn omitted(all: usize, shown: usize, what: &str) -> Markup {
+    html! {
+        @if all > shown {
+            p.dim {
+                (count((all - shown) as u64)) " of " (count(all as u64)) " " (what) " are left out; "
+                code { "tistat show" } " has them."
+            }
+        }
     }
 }
 
-/// A horizontal bar of `share` of its cell.
-pub(super) fn bar(class: &str, share: f64) -> String {
-    match share > 0.0 {
-        true => format!("<b class={class} style=width:{:.1}%></b>", 100.0 * share.min(1.0)),
-        false => String::new(),
+/// Any text as markup. Beyond what maud escapes, this escapes control characters and apostrophes.
+pub(super) fn text(text: impl AsRef<str>) -> Markup {
+    let escaped = html! { (printable(text.as_ref())) };
+    PreEscaped(escaped.into_string().replace('\'', "&#39;"))
+}
+
+/// A value from a table, shortened. `bdi` stops right-to-left text from reordering its neighbours.
+pub(super) fn value(value: &str) -> Markup {
+    html! {
+        @if value.is_empty() { i { "empty" } } @else { bdi { (text(shortened(value, VALUE_WIDTH))) } }
+    }
+}
+
+/// A count, followed by a remark in small print.
+pub(super) fn count_with_remark(number: u64, remark: &str) -> Markup {
+    html! { (count(number)) " " small { (remark) } }
+}
+
+/// A horizontal bar that fills `share` of its cell.
+pub(super) fn bar(class: &str, share: f64) -> Markup {
+    html! {
+        @if share > 0.0 {
+            b class=(class) style=(format!("width:{:.1}%", 100.0 * share.min(1.0))) {}
+        }
     }
 }
 
@@ -126,34 +121,41 @@ impl Stack {
     fn height(&self) -> f64 {
         self.pieces.iter().map(|(_, height)| height).sum()
     }
+
+    /// Draws this as bar number `x` of a chart whose tallest bar has the height `tallest`.
+    fn draw(&self, x: usize, tallest: f64) -> Markup {
+        /// The least height of a bar, in hundredths of the chart's, so that small bars stay visible.
+        const LOWEST: f64 = 1.2;
+        let scale = (100.0 / tallest).max(LOWEST / self.height());
+        let mut bottom = 100.0;
+        let outlines = self.pieces.iter().filter(|(_, height)| *height > 0.0).map(|&(class, height)| {
+            let outline = format!("M{x}.06 {bottom:.1}v-{:.1}h.88V{bottom:.1}", height * scale);
+            bottom -= height * scale;
+            (class, outline)
+        });
+        html! {
+            g {
+                title { (text(&self.tooltip)) }
+                @for (class, outline) in outlines { path class=(class) d=(outline) {} }
+            }
+        }
+    }
 }
 
-/// A bar chart over evenly spread `labels`. `peak` words the height of its tallest bar.
-pub(super) fn chart(page: &mut Page, stacks: &[Stack], labels: &[String], peak: impl Fn(u64) -> String) {
-    /// In hundredths of the chart's height. Nothing above 0 is invisible.
-    const LOWEST: f64 = 1.2;
+/// A bar chart over evenly spread `labels`. `caption` is given the height of the tallest bar.
+pub(super) fn chart(stacks: &[Stack], labels: &[String], caption: impl Fn(u64) -> String) -> Markup {
     let tallest = stacks.iter().map(Stack::height).fold(f64::MIN_POSITIVE, f64::max);
-    let (peak, width) = (peak(tallest.round() as u64), stacks.len());
-    put!(page, "<figure><figcaption>{peak}</figcaption>");
-    put!(
-        page,
-        "<svg viewBox=\"0 0 {width} 100\" preserveAspectRatio=none role=img aria-label=\"Bar chart\">"
-    );
-    for (x, stack) in stacks.iter().enumerate().filter(|(_, stack)| stack.height() > 0.0) {
-        let scale = (100.0 / tallest).max(LOWEST / stack.height());
-        let mut bottom = 100.0;
-        put!(page, "<g><title>{}</title>", stack.tooltip);
-        for (class, height) in stack.pieces.iter().filter(|(_, height)| *height > 0.0) {
-            put!(
-                page,
-                "<path class={class} d=\"M{x}.06 {bottom:.1}v-{:.1}h.88V{bottom:.1}\"/>",
-                height * scale
-            );
-            bottom -= height * scale;
+    html! {
+        figure {
+            figcaption { (caption(tallest.round() as u64)) }
+            svg viewBox={ "0 0 " (stacks.len()) " 100" } preserveAspectRatio="none" role="img" aria-label="Bar chart" {
+                @for (x, stack) in stacks.iter().enumerate() {
+                    @if stack.height() > 0.0 { (stack.draw(x, tallest)) }
+                }
+            }
+            div.axis {
+                @for label in labels { span { (text(label)) } }
+            }
         }
-        put!(page, "</g>");
     }
-    put!(page, "</svg><div class=axis>");
-    labels.iter().for_each(|label| put!(page, "<span>{label}</span>"));
-    put!(page, "</div></figure>");
 }

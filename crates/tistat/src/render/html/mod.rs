@@ -1,7 +1,7 @@
 //! Statistics as one HTML page that needs no network.
 //!
-//! The page is whole without its script, which only filters and sorts. Users' text reaches it through
-//! [`markup`] alone, and its content security policy would refuse any other script and every request.
+//! The page is complete without its script, which only filters and sorts. The templates escape all text. As
+//! a second defence, the page's content security policy refuses any other script and every request.
 
 mod distribution;
 mod items;
@@ -9,14 +9,16 @@ mod markup;
 mod partitions;
 mod run;
 
+use maud::{Markup, PreEscaped, html};
+
 use crate::TableDescription;
 use crate::maintenance::Finding;
 use crate::render::text::{count, counted, moment, percent};
-use markup::{Page, escaped, put, share};
+use markup::{count_with_remark, facts, list, section, share, text};
 
 const STYLE: &str = include_str!("page.css");
 const SCRIPT: &str = include_str!("page.js");
-/// The policy admits the script by this: `openssl dgst -sha256 -binary page.js | base64`.
+/// The policy admits the script by this hash, from `openssl dgst -sha256 -binary page.js | base64`.
 const SCRIPT_HASH: &str = "JpdLpQ0U5cs9V9hAeqGwblwkEIZZCotw3Z+Z3GB7I2g=";
 
 /// How much of each table a page shows, so that its size is bounded.
@@ -31,11 +33,11 @@ struct Budget {
 }
 
 impl Budget {
-    /// More than TiDB's 8,192 partitions, at about 150 bytes each.
+    /// Enough for TiDB's limit of 8,192 partitions. A line takes about 150 bytes.
     const LINES: usize = 10_000;
-    /// At about 8 KB each.
+    /// A card takes about 8 KB.
     const CARDS: usize = 500;
-    /// The default TopN list of 100 is whole for up to 40 columns.
+    /// Enough to show the default TopN list of 100 values in full for up to 40 columns.
     const VALUES: usize = 4000;
 
     fn of(tables: &[(TableDescription, Vec<Finding>)]) -> Self {
@@ -64,102 +66,125 @@ impl Budget {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn html_report(tables: &[(TableDescription, Vec<Finding>)]) -> String {
-    let mut page = Page::default();
     let title = match tables {
         [(only, _)] => name(only),
-        _ => counted(tables.len() as u64, "table"),
+        _ => text(counted(tables.len() as u64, "table")),
     };
-    put!(
-        page,
-        "<!doctype html>\n<html lang=en><head><meta charset=utf-8>\n\
-         <meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src 'unsafe-inline'; \
-         script-src 'sha256-{SCRIPT_HASH}'; base-uri 'none'; form-action 'none'\">\n\
-         <meta name=viewport content=\"width=device-width,initial-scale=1\">\n\
-         <title>{title} · tistat</title>\n<style>{STYLE}</style></head><body><main>\n"
+    let policy = format!(
+        "default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{SCRIPT_HASH}'; \
+         base-uri 'none'; form-action 'none'"
     );
-    if tables.len() != 1 {
-        put!(page, "<h1>{title}</h1>");
-        contents(&mut page, tables);
-    }
     let budget = Budget::of(tables);
-    for (number, (table, stale)) in tables.iter().enumerate() {
-        article(&mut page, table, stale, &format!("t{number}"), budget);
-    }
-    let version = env!("CARGO_PKG_VERSION");
-    put!(page, "<footer>Made by tistat {version}</footer></main>\n<script>{SCRIPT}</script></body></html>\n");
-    page.into()
+    let page = html! {
+        (PreEscaped("<!doctype html>\n"))
+        html lang="en" {
+            head {
+                meta charset="utf-8"; "\n"
+                meta http-equiv="Content-Security-Policy" content=(policy); "\n"
+                meta name="viewport" content="width=device-width,initial-scale=1"; "\n"
+                title { (title) " · tistat" } "\n"
+                style { (PreEscaped(STYLE)) }
+            }
+            body {
+                main {
+                    "\n"
+                    @if tables.len() != 1 { h1 { (title) } (contents(tables)) "\n" }
+                    @for (number, (table, stale)) in tables.iter().enumerate() {
+                        (article(table, stale, &format!("t{number}"), budget)) "\n"
+                    }
+                    footer { "Made by tistat " (env!("CARGO_PKG_VERSION")) }
+                }
+                "\n"
+                script { (PreEscaped(SCRIPT)) }
+            }
+        }
+        "\n"
+    };
+    page.into_string()
 }
 
-fn name(table: &TableDescription) -> String {
-    match &table.partition {
-        Some(partition) => format!("{}, partition {}", escaped(&table.table), escaped(partition)),
-        None => escaped(&table.table),
+fn name(table: &TableDescription) -> Markup {
+    html! {
+        (text(&table.table))
+        @if let Some(partition) = &table.partition { ", partition " (text(partition)) }
     }
 }
 
-fn contents(page: &mut Page, tables: &[(TableDescription, Vec<Finding>)]) {
+fn contents(tables: &[(TableDescription, Vec<Finding>)]) -> Markup {
     let line = |(number, (table, stale)): (usize, &(TableDescription, Vec<Finding>))| {
         [
-            format!("<a href=#t{number}>{}</a>", name(table)),
-            count(table.rows),
-            count(table.modified_rows),
-            count(table.columns.len() as u64),
-            count(table.partitions.len() as u64),
-            moment(table.analyzed_at),
-            if stale.is_empty() { String::new() } else { "<mark>stale</mark>".into() },
+            html! { a href={ "#t" (number) } { (name(table)) } },
+            text(count(table.rows)),
+            text(count(table.modified_rows)),
+            text(count(table.columns.len() as u64)),
+            text(count(table.partitions.len() as u64)),
+            text(moment(table.analyzed_at)),
+            html! { @if !stale.is_empty() { mark { "stale" } } },
         ]
     };
-    page.section("tables", "Tables", tables.len());
     let headings = ["Table", ">Rows", ">Modified", ">Columns", ">Partitions", "Analyzed", "State"];
-    page.list(headings, tables.iter().enumerate().map(line));
-    put!(page, "</section>\n");
+    section("tables", "Tables", tables.len(), list(headings, tables.iter().enumerate().map(line)))
 }
 
-fn article(page: &mut Page, table: &TableDescription, stale: &[Finding], id: &str, budget: Budget) {
-    put!(page, "<article id={id}><header><h1>{}</h1><nav>", name(table));
-    for (section, title, is_there) in [
+fn article(table: &TableDescription, stale: &[Finding], id: &str, budget: Budget) -> Markup {
+    let links = [
         ("columns", "Columns", !table.columns.is_empty()),
         ("indexes", "Indexes", !table.indexes.is_empty()),
         ("partitions", "Partitions", !table.partitions.is_empty()),
         ("run", "Last run", table.last_run.is_some()),
-    ] {
-        if is_there {
-            put!(page, "<a href=#{id}-{section}>{title}</a>");
+    ];
+    let first_item = table.columns.first().or(table.indexes.first());
+    let warnings = table.last_run.iter().flat_map(|run| &run.warnings).take(budget.values);
+    html! {
+        article id=(id) {
+            header {
+                h1 { (name(table)) }
+                nav {
+                    @for (anchor, title, is_there) in links {
+                        @if is_there { a href={ "#" (id) "-" (anchor) } { (title) } }
+                    }
+                }
+            }
+            p.dim {
+                "Analyzed: " (moment(table.analyzed_at)) "."
+                @if let Some(item) = first_item {
+                    " Statistics version " (item.stats_version) ", " (item.provenance()) "."
+                }
+            }
+            (totals(table))
+            (staleness_warning(table, stale))
+            @for warning in warnings { p.warning { (text(warning)) } }
+            (items::draw(&format!("{id}-columns"), "Columns", &table.columns, table, budget))
+            (items::draw(&format!("{id}-indexes"), "Indexes", &table.indexes, table, budget))
+            (partitions::draw(&format!("{id}-partitions"), &table.partitions, stale, budget))
+            @if let Some(report) = &table.last_run { (run::draw(&format!("{id}-run"), report, budget)) }
         }
     }
-    put!(page, "</nav></header><p class=dim>Analyzed: {}.", moment(table.analyzed_at));
-    if let Some(first) = table.columns.iter().chain(&table.indexes).next() {
-        put!(page, " Statistics version {}, {}.", first.stats_version, first.provenance());
-    }
-    put!(page, "</p>");
-    let part = |rows| format!("{} <small>{}</small>", count(rows), percent(share(rows, table.rows)));
-    let facts = [
-        Some(("Rows", count(table.rows))),
-        (table.sampled_rows > 0).then(|| ("Sampled", part(table.sampled_rows))),
-        Some(("Modified since", part(table.modified_rows))),
-        Some(("Columns", count(table.columns.len() as u64))),
-        Some(("Indexes", count(table.indexes.len() as u64))),
-        (!table.partitions.is_empty()).then(|| ("Partitions", count(table.partitions.len() as u64))),
+}
+
+fn totals(table: &TableDescription) -> Markup {
+    let with_share = |rows| count_with_remark(rows, &percent(share(rows, table.rows)));
+    let totals = [
+        Some(("Rows", text(count(table.rows)))),
+        (table.sampled_rows > 0).then(|| ("Sampled", with_share(table.sampled_rows))),
+        Some(("Modified since", with_share(table.modified_rows))),
+        Some(("Columns", text(count(table.columns.len() as u64)))),
+        Some(("Indexes", text(count(table.indexes.len() as u64)))),
+        (!table.partitions.is_empty()).then(|| ("Partitions", text(count(table.partitions.len() as u64)))),
     ];
-    page.facts("tiles", facts.into_iter().flatten());
-    let is_about_all = |finding: &&Finding| finding.partition.is_none() || table.partition.is_some();
-    if let Some(finding) = stale.iter().find(is_about_all) {
-        put!(page, "<p class=warning>These statistics are stale: {}.</p>", finding.reason);
-    } else if !stale.is_empty() {
-        let partitions = counted(stale.len() as u64, "stale partition");
-        put!(
-            page,
-            "<p class=warning>The table has {partitions}. <code>tistat refresh</code> brings it up to date.</p>"
-        );
+    facts("tiles", totals.into_iter().flatten())
+}
+
+fn staleness_warning(table: &TableDescription, stale: &[Finding]) -> Markup {
+    let about_all = stale.iter().find(|finding| finding.partition.is_none() || table.partition.is_some());
+    html! {
+        @if let Some(finding) = about_all {
+            p.warning { "These statistics are stale: " (text(finding.reason.to_string())) "." }
+        } @else if !stale.is_empty() {
+            p.warning {
+                "The table has " (counted(stale.len() as u64, "stale partition")) ". "
+                code { "tistat refresh" } " brings it up to date."
+            }
+        }
     }
-    for warning in table.last_run.iter().flat_map(|run| &run.warnings).take(budget.values) {
-        put!(page, "<p class=warning>{}</p>", escaped(warning));
-    }
-    items::section(page, &format!("{id}-columns"), "Columns", &table.columns, table, budget);
-    items::section(page, &format!("{id}-indexes"), "Indexes", &table.indexes, table, budget);
-    partitions::section(page, &format!("{id}-partitions"), &table.partitions, stale, budget);
-    if let Some(report) = &table.last_run {
-        run::section(page, &format!("{id}-run"), report, budget);
-    }
-    put!(page, "</article>\n");
 }

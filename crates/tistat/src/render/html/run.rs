@@ -1,14 +1,15 @@
 //! The section on how the last analyze went.
 
+use maud::{Markup, html};
+
 use super::Budget;
-use super::markup::{Page, bar, escaped, put};
+use super::markup::{bar, facts, omitted, section, table, text};
 use crate::Report;
 use crate::render::text::{bytes, count};
 
-pub(super) fn section(page: &mut Page, id: &str, report: &Report, budget: Budget) {
+pub(super) fn draw(id: &str, report: &Report, budget: Budget) -> Markup {
     let seconds = &report.seconds;
-    page.section(id, "Last run", 0);
-    let facts = [
+    let figures = [
         Some(("Time", format!("{:.2} s", seconds.total))),
         Some(("Rows scanned", count(report.scanned_rows))),
         (report.scanned_partitions > 0).then(|| ("Partitions scanned", count(report.scanned_partitions))),
@@ -23,7 +24,6 @@ pub(super) fn section(page: &mut Page, id: &str, report: &Report, budget: Budget
         Some(("Rows received", count(report.sampled_rows_received))),
         (report.global_memory > 0).then(|| ("Global step's memory", bytes(report.global_memory))),
     ];
-    page.facts("tiles", facts.into_iter().flatten());
 
     let stages = [
         ("Open the source", seconds.open),
@@ -34,22 +34,21 @@ pub(super) fn section(page: &mut Page, id: &str, report: &Report, budget: Budget
         ("Store", seconds.store),
     ];
     let longest = stages.iter().map(|(_, seconds)| *seconds).fold(f64::MIN_POSITIVE, f64::max);
-    let line =
-        |(stage, seconds): (&str, f64)| [stage.into(), format!("{seconds:.3}"), bar("h", seconds / longest)];
-    put!(page, "<div class=\"card stages\">");
-    page.table(["Stage", ">Seconds", ""], stages.into_iter().filter(|(_, seconds)| *seconds > 0.0).map(line));
-    put!(
-        page,
-        "<p class=dim>Stages overlap and add up over threads, so together they may exceed the time.</p></div>"
-    );
-    if !report.faults.is_empty() {
-        let faults: Vec<String> =
-            report.faults.iter().map(|(name, times)| format!("{name} {}", count(*times))).collect();
-        put!(page, "<p class=note>Injected faults: {}</p>", escaped(&faults.join(", ")));
-    }
-    for note in report.notes.iter().take(budget.values) {
-        put!(page, "<p class=note>{}</p>", escaped(note));
-    }
-    page.omitted(report.notes.len(), budget.values, "notes");
-    put!(page, "</section>");
+    let line = |(stage, seconds): (&str, f64)| {
+        [text(stage), text(format!("{seconds:.3}")), bar("h", seconds / longest)]
+    };
+    let lines = stages.into_iter().filter(|(_, seconds)| *seconds > 0.0).map(line);
+    let faults: Vec<String> =
+        report.faults.iter().map(|(name, times)| format!("{name} {}", count(*times))).collect();
+    let content = html! {
+        (facts("tiles", figures.into_iter().flatten().map(|(name, figure)| (name, text(figure)))))
+        div.card.stages {
+            (table(["Stage", ">Seconds", ""], lines))
+            p.dim { "Stages overlap and add up over threads, so together they may exceed the time." }
+        }
+        @if !faults.is_empty() { p.note { "Injected faults: " (text(faults.join(", "))) } }
+        @for note in report.notes.iter().take(budget.values) { p.note { (text(note)) } }
+        (omitted(report.notes.len(), budget.values, "notes"))
+    };
+    section(id, "Last run", 0, content)
 }
