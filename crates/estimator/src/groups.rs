@@ -1,5 +1,7 @@
 //! The number of distinct values of a key among some rows of one table.
 
+use std::collections::BTreeSet;
+
 use datum::Expr;
 use sketches::ndv::{self, FrequencyProfile};
 use stats_builder::Item;
@@ -7,7 +9,8 @@ use stats_builder::Item;
 use crate::error::Result;
 use crate::key_hashes::{self, HashMap, Hashing};
 use crate::pseudo;
-use crate::sample::Sample;
+use crate::ranges::Ranges;
+use crate::sample::{Cells, Sample};
 use crate::table::Table;
 
 /// With fewer sampled rows than this, the profile of their frequencies says nothing.
@@ -40,6 +43,9 @@ pub(crate) fn distinct(
     let product: f64 = each.iter().product();
     let kept = (grouped.rows / all_rows).min(1.0);
     let Some(sample) = key_hashes::covering(sample, key) else {
+        let columns: BTreeSet<usize> = key.iter().flat_map(Expr::columns).collect();
+        let each = columns.into_iter().map(|column| told_apart(table, key, column));
+        let each = each.collect::<Result<Vec<f64>>>()?;
         let overall = counted.unwrap_or_else(|| occupied(&each, all_rows));
         return Ok(surviving(overall, all_rows, kept));
     };
@@ -64,6 +70,45 @@ pub(crate) fn distinct(
     .min(grouped.rows))
 }
 
+/// How many values of `column` the parts of `key` tell apart, judged by the values that the statistics name.
+fn told_apart(table: &Table, key: &[Expr], column: usize) -> Result<f64> {
+    let values = of_column(table, column);
+    let parts: Vec<&Expr> = key.iter().filter(|part| part.columns().contains(&column)).collect();
+    let are_functions =
+        parts.iter().all(|part| part.columns() == [column] && !matches!(part, Expr::Column(_)));
+    let Some((_, distribution)) = table.described(column)?.filter(|_| are_functions) else {
+        return Ok(values);
+    };
+    let sql_type = table.schema.columns()[column].sql_type();
+    let parts = parts.iter().map(|part| part.bind(&table.schema)).collect::<datum::Result<Vec<_>>>()?;
+    let mut hashes = Vec::new();
+    for (name, ..) in distribution.knots() {
+        let value = sql_type.read_key(name)?;
+        let results = parts
+            .iter()
+            .map(|part| part.evaluate(&Cells(&[(column, &value)])).map(|result| format!("{result:?}")).ok());
+        hashes.push(sketches::hash64(format!("{:?}", results.collect::<Vec<_>>()).as_bytes()));
+    }
+    // The named values are a sample of the column's values.
+    let (named, has_nulls) = (hashes.len() as f64, table.null_fraction(column) > 0.0);
+    Ok((fit(hashes.into_iter(), values.max(named)) + f64::from(has_nulls)).min(values))
+}
+
+/// The values of `column` in `ranges`, which hold `rows` rows: those that the statistics name, and
+/// of the others as large a part as of their rows.
+pub(crate) fn in_ranges(table: &Table, column: usize, ranges: &Ranges, rows: f64) -> Result<Option<f64>> {
+    let Some((subject, distribution)) = table.described(column)? else { return Ok(None) };
+    let (mut other_values, mut other_rows) = (subject.stats.ndv.value as f64, distribution.rows());
+    let (mut named, mut named_rows) = (0.0, 0.0);
+    for (key, own, _) in distribution.knots() {
+        (other_values, other_rows) = (other_values - 1.0, other_rows - own);
+        if ranges.contains(key) {
+            (named, named_rows) = (named + 1.0, named_rows + own);
+        }
+    }
+    Ok(Some(named + other_values.max(0.0) * ((rows - named_rows) / other_rows.max(1.0)).clamp(0.0, 1.0)))
+}
+
 /// The distinct combinations among `rows` rows of independent keys with `each` values.
 pub(crate) fn occupied(each: &[f64], rows: f64) -> f64 {
     let (cells, largest) =
@@ -72,7 +117,7 @@ pub(crate) fn occupied(each: &[f64], rows: f64) -> f64 {
 }
 
 /// Whether an index allows no two rows with the same `key`, NULLs included.
-fn is_declared_unique(table: &Table, key: &[Expr]) -> bool {
+pub(crate) fn is_declared_unique(table: &Table, key: &[Expr]) -> bool {
     let has = |column: usize| key.contains(&Expr::Column(column)) && table.null_fraction(column) == 0.0;
     let mut indexes = table.schema.indexes().iter().filter(|index| index.is_unique());
     key.iter().any(
@@ -95,7 +140,11 @@ fn counted(table: &Table, key: &[Expr]) -> Option<f64> {
 }
 
 fn of_column(table: &Table, column: usize) -> f64 {
-    match table.subject(Item::Column(column)) {
+    // A table that was analyzed while it was empty says nothing of the rows that it has now.
+    match table
+        .subject(Item::Column(column))
+        .filter(|subject| subject.stats.rows() > 0 || subject.stats.ndv.value > 0)
+    {
         Some(subject) => today(table, subject.stats.ndv.value as f64) + f64::from(subject.stats.nulls > 0),
         None => table.ndv(column).unwrap_or(pseudo::POINT.recip()),
     }

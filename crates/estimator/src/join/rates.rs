@@ -57,9 +57,9 @@ impl<'d> Rates<'d> {
             sums_by_bin(sampled.iter().map(|&(row, value)| (member.row_bins[row as usize], value.into())));
         let sum: f64 = bin_sums.iter().sum();
         // Where all keys join to about as many rows, it matters little which of them pass. Then the
-        // mean is the better guess, unless it is also about rows without a key.
-        let trust_in_mean =
-            (1.0 - 10.0 * member.null_fraction).max(0.0) / (1.0 + (SKEW_SCALE * domain.skew).powi(2));
+        // mean is the better guess, unless it is also about rows without a key or without a match.
+        let unmatched = (member.bin_hits[0] / member.row_keys.len().max(1) as f64).max(member.null_fraction);
+        let trust_in_mean = (1.0 - 10.0 * unmatched).max(0.0) / (1.0 + (SKEW_SCALE * domain.skew).powi(2));
         let (mut below, mut bin_rates) = (rows.mean, [0.0; BINS]);
         for bin in 0..BINS {
             let prior =

@@ -3,6 +3,7 @@
 use sql_front::logical::{Block, SetOperator, Step};
 
 use super::context::Context;
+use super::filters::Filter;
 use super::graph::{Builder, Graph};
 use super::solver::Solver;
 use crate::error::Result;
@@ -17,9 +18,9 @@ pub(super) struct Counts {
 impl<'q> Context<'q> {
     /// The graph of the tables of `block` that are kept, and a solver for it.
     pub(super) fn graph(self, block: &'q Block, is_kept: &dyn Fn(usize) -> bool) -> (Graph<'q>, Solver<'q>) {
-        let filters = vec![Vec::new(); self.tables.query.tables.len()];
+        let filters = vec![Filter::default(); self.tables.query.tables.len()];
         let mut builder = Builder { tables: &self.tables, is_kept, filters };
-        let (graph, _) = builder.graph(block, &[]);
+        let (graph, _) = builder.graph(block, &[], &[]);
         (graph, Solver::new(self, builder.filters))
     }
 

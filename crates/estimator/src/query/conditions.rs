@@ -1,12 +1,13 @@
 //! The conditions of a query that are neither one table's filter nor a join key of the tree.
 
-use datum::{Expr, IsTest, Value};
+use datum::{CompareOp, Expr, IsTest, Value};
 use sql_front::logical::{Unknown, UnknownForm};
 
 use super::blocks::Counts;
 use super::context::Context;
 use super::graph::{Attached, Graph};
-use super::solver::Solver;
+use super::solver::{Measure, Solver};
+use super::tables::Member;
 use crate::error::Result;
 use crate::pseudo;
 use crate::sample::Cells;
@@ -14,6 +15,8 @@ use crate::sample::Cells;
 /// The combinations of sampled rows on which a condition on several tables is tried. That puts a
 /// selectivity of a tenth within a fifth of itself, 19 times in 20.
 const TRIALS: u64 = 1024;
+/// Fewer passing trials than this give only an upper bound.
+const LEAST_PASSED: u32 = 3;
 /// The selectivity of a condition of which nothing is known.
 const EVEN_CHANCE: f64 = 0.5;
 
@@ -33,6 +36,12 @@ impl Context<'_> {
         self.default(&unknown.text, &unknown.reason, if unknown.is_negated { 1.0 - plain } else { plain })
     }
 
+    /// The fraction of all pairs of rows in which the two keys are equal.
+    fn equality_selectivity(&self, pair: &[Member; 2]) -> Result<f64> {
+        let rows: f64 = pair.iter().map(|member| self.tables.get(member.table).rows.max(1) as f64).product();
+        Ok((self.domain(pair, &[], None)?.rows_today() / rows).min(1.0))
+    }
+
     fn default(&self, text: &str, reason: &str, selectivity: f64) -> f64 {
         let decimals = (2.0 - selectivity.max(1e-12).log10().floor()) as usize;
         self.note(format!("`{text}` gets the default selectivity {selectivity:.decimals$}: {reason}"));
@@ -46,9 +55,7 @@ impl<'q> Solver<'q> {
         let context = self.context;
         let mut factor: f64 = graph.unknowns.iter().map(|unknown| context.guess(unknown)).product();
         for pair in &graph.closing {
-            let rows: f64 =
-                pair.iter().map(|member| context.tables.get(member.table).rows.max(1) as f64).product();
-            factor *= (context.domain(pair, &[], None)?.rows_today() / rows).min(1.0);
+            factor *= context.equality_selectivity(pair)?;
         }
         for term in &graph.residuals {
             factor *= self.by_trials(term, &graph.tables)?;
@@ -81,11 +88,10 @@ impl<'q> Solver<'q> {
             let Some(sample) =
                 context.sample(at.table).filter(|sample| sample.has(at.offset) && sample.len() > 0)
             else {
-                return Ok(context.default(
-                    &text(),
-                    "it reads several tables, and needs their samples",
-                    pseudo::ONE_SIDED,
-                ));
+                let reason = "it reads several tables, and needs their samples";
+                return Ok(self
+                    .by_parts(term)?
+                    .unwrap_or_else(|| context.default(&text(), reason, pseudo::ONE_SIDED)));
             };
             let salt =
                 order.iter().position(|&table| table == at.table).unwrap_or(order.len() + at.table) as u64;
@@ -108,16 +114,58 @@ impl<'q> Solver<'q> {
         if query.tables_of(term).len() > 1 {
             context.note(format!("`{}` is taken to be independent of the join keys", text()));
         }
-        Ok(f64::from(passed).max(0.5) / TRIALS as f64)
+        let by_parts = if passed < LEAST_PASSED { self.by_parts(term)? } else { None };
+        let bound = f64::from(LEAST_PASSED) / TRIALS as f64;
+        Ok(by_parts.map_or(f64::from(passed).max(0.5) / TRIALS as f64, |selectivity| selectivity.min(bound)))
+    }
+
+    /// The selectivity of `term`, if it is made of filters and of equalities, which are taken as independent.
+    fn by_parts(&self, term: &Expr) -> Result<Option<f64>> {
+        let (context, query) = (self.context, self.context.tables.query);
+        let member = |side: &Expr| {
+            let tables = query.tables_of(side);
+            let table = *tables.first().filter(|_| tables.len() == 1)?;
+            Some(Member { table, key: vec![query.local(side)] })
+        };
+        if let Some(Member { table, key }) = member(term) {
+            return self.among(table, self.filters[table].terms.clone(), &key[0]).map(Some);
+        }
+        let each = |terms: &[Expr]| -> Result<Option<Vec<f64>>> {
+            terms.iter().map(|term| self.by_parts(term)).collect()
+        };
+        Ok(match term {
+            Expr::And(terms) => each(terms)?.map(|parts| parts.iter().product()),
+            Expr::Or(terms) => {
+                each(terms)?.map(|parts| parts.iter().fold(0.0, |any, part| any + part - any * part))
+            }
+            Expr::Not(term) => self.by_parts(term)?.map(|selectivity| 1.0 - selectivity),
+            Expr::Compare { op: op @ (CompareOp::Eq | CompareOp::Ne), left, right } => {
+                let Some((left, right)) = member(left).zip(member(right)) else { return Ok(None) };
+                let equal = context.equality_selectivity(&[left, right])?;
+                Some(if *op == CompareOp::Eq { equal } else { 1.0 - equal })
+            }
+            _ => None,
+        })
+    }
+
+    /// The selectivity of `term` among the rows of `table` that satisfy `terms`.
+    fn among(&self, table: usize, mut terms: Vec<Expr>, term: &Expr) -> Result<f64> {
+        let before = self.context.filtered(table, &terms)?.mean;
+        terms.push(term.clone());
+        Ok((self.context.filtered(table, &terms)?.mean / before).min(1.0))
     }
 
     /// The selectivity of the conditions after an outer join: among its matches, and among the rows that it pads.
-    pub(super) fn after_outer_join(&self, attached: &Attached<'q>) -> Result<(f64, f64)> {
+    pub(super) fn after_outer_join(&self, attached: &Attached<'q>, measure: Measure) -> Result<(f64, f64)> {
         let query = self.context.tables.query;
         let (mut of_matches, mut of_padding) = (1.0, 1.0);
-        for &term in &attached.after {
+        let after_chain = attached.after_chain.iter().filter(|_| measure == Measure::Count);
+        for &term in attached.after.iter().chain(after_chain) {
             of_padding *= f64::from(term.bind(&query.schema)?.test(&|_| Ok(Value::Null)) == Ok(Some(true)));
-            let (tables, local) = (query.tables_of(term), query.local(term));
+            if attached.graph.attached.iter().any(|next| next.after_chain.contains(&term)) {
+                continue;
+            }
+            let tables = query.tables_of(term);
             let Some(&table) = tables.first().filter(|_| tables.len() == 1) else {
                 of_matches *= self.by_trials(term, &attached.graph.tables)?;
                 continue;
@@ -128,16 +176,14 @@ impl<'q> Solver<'q> {
                 continue;
             }
             // A row that has matched has a key.
-            let mut terms = self.filters[table].clone();
+            let mut terms = self.filters[table].terms.clone();
             let key = attached
                 .link
                 .iter()
                 .filter(|(_, member)| member.table == table)
                 .flat_map(|(_, member)| &member.key);
             terms.extend(key.map(|part| part.clone().is_not_null()));
-            let before = self.context.filtered(table, &terms)?.mean;
-            terms.push(local);
-            of_matches *= (self.context.filtered(table, &terms)?.mean / before).min(1.0);
+            of_matches *= self.among(table, terms, &query.local(term))?;
         }
         Ok((of_matches, of_padding))
     }
@@ -145,7 +191,7 @@ impl<'q> Solver<'q> {
     /// The chance that the subquery of a `NOT IN` yields no NULL. One would leave no row at all.
     pub(super) fn chance_of_no_null(&self, attached: &Attached<'q>) -> Result<f64> {
         let Some([_, inner]) = &attached.compared else { return Ok(1.0) };
-        let mut terms = self.filters[inner.table].clone();
+        let mut terms = self.filters[inner.table].terms.clone();
         terms.push(inner.key[0].clone().is(IsTest::Null));
         let nulls = self.context.filtered(inner.table, &terms)?.mean
             * self.context.tables.get(inner.table).rows as f64;

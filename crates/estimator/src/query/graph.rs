@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use datum::{CompareOp, Expr, Function};
 use sql_front::logical::{Block, JoinKind, LogicalQuery, Nested, SetOperator, Step, Unknown};
 
+use super::filters::{self, Filter};
 use super::keys::{self, Member, Variable};
 use super::tables::Tables;
 
@@ -31,6 +32,8 @@ pub(super) struct Attached<'q> {
     pub link: Option<(usize, Member)>,
     /// The conditions on its tables that apply after an outer join, and that its NULLs pass.
     pub after: Vec<&'q Expr>,
+    /// Such conditions from after an earlier outer join of a chain. They do not decide what that join pads.
+    pub after_chain: Vec<&'q Expr>,
     pub having: Vec<&'q Unknown>,
     /// For `NOT IN`, the two sides of the comparison.
     pub compared: Option<[Member; 2]>,
@@ -40,8 +43,8 @@ pub(super) struct Attached<'q> {
 pub(super) struct Builder<'a, 'q> {
     pub tables: &'a Tables<'q>,
     pub is_kept: &'a dyn Fn(usize) -> bool,
-    /// For each table of the query, in its own column offsets.
-    pub filters: Vec<Vec<Expr>>,
+    /// For each table of the query.
+    pub filters: Vec<Filter>,
 }
 
 impl<'q> Builder<'_, 'q> {
@@ -50,7 +53,13 @@ impl<'q> Builder<'_, 'q> {
     }
 
     /// The graph of `block`, and its equalities with the tables of `outer`, each with the outer side first.
-    pub(super) fn graph(&mut self, block: &'q Block, outer: &[usize]) -> (Graph<'q>, Vec<[Member; 2]>) {
+    /// `later` are the conditions that apply after `block` is joined to those tables.
+    pub(super) fn graph(
+        &mut self,
+        block: &'q Block,
+        outer: &[usize],
+        later: &[&'q Expr],
+    ) -> (Graph<'q>, Vec<[Member; 2]>) {
         let (query, is_kept) = (self.query(), self.is_kept);
         let has_any = |block: &Block| block.all_tables().into_iter().any(is_kept);
         let is_whole = (0..query.tables.len()).all(is_kept);
@@ -90,7 +99,7 @@ impl<'q> Builder<'_, 'q> {
                     links.push([right, left])
                 }
                 _ if read.len() == 1 && read.iter().all(|table| graph.tables.contains(table)) => {
-                    read.iter().for_each(|&table| self.filters[table].push(query.local(term)));
+                    read.iter().for_each(|&table| self.filters[table].terms.push(query.local(term)));
                 }
                 _ if !read.is_empty()
                     && block.nested.iter().any(|nested| read.is_subset(&nested.block.all_tables())) =>
@@ -104,15 +113,21 @@ impl<'q> Builder<'_, 'q> {
             }
         }
         let classes = keys::classes(equalities, is_kept);
-        self.tables.sort(&mut graph.tables, &mut self.filters, &classes);
+        let mut terms: Vec<_> = self.filters.iter_mut().map(|filter| &mut filter.terms).collect();
+        self.tables.sort(&mut graph.tables, &mut terms, &classes);
         (graph.variables, graph.closing) = keys::tree(classes, &graph.tables, self.tables);
         for nested in block.nested.iter().filter(|nested| is_whole || has_any(&nested.block)) {
             let own = nested.block.all_tables();
-            let after = after.iter().copied().filter(|term| query.tables_of(term).is_subset(&own)).collect();
-            self.attach(&mut graph, nested, after, is_whole);
+            let within = |terms: &[&'q Expr]| -> Vec<&'q Expr> {
+                terms.iter().copied().filter(|term| query.tables_of(term).is_subset(&own)).collect()
+            };
+            self.attach(&mut graph, nested, within(&after), within(later), is_whole);
         }
         for variable in &mut graph.variables {
-            keys::gather_conditions(variable, &mut self.filters, self.tables);
+            filters::gather_conditions(variable, &mut self.filters, self.tables);
+        }
+        for variable in &graph.variables {
+            filters::merge_twins(variable, &mut self.filters, self.tables);
         }
         (graph, links)
     }
@@ -121,10 +136,10 @@ impl<'q> Builder<'_, 'q> {
         &mut self,
         graph: &mut Graph<'q>,
         Nested { kind, block }: &'q Nested,
-        after: Vec<&'q Expr>,
+        mut after: Vec<&'q Expr>,
+        mut after_chain: Vec<&'q Expr>,
         is_whole: bool,
     ) {
-        let (mut inner, links) = self.graph(block, &graph.tables);
         let read: BTreeSet<usize> =
             block.conditions.iter().flat_map(|term| self.query().tables_of(term)).collect();
         let outside = &read - &block.all_tables();
@@ -132,6 +147,13 @@ impl<'q> Builder<'_, 'q> {
         let is_loose = !is_whole
             && !outside.iter().any(|&table| (self.is_kept)(table))
             && (graph.tables.is_empty() || !outside.is_empty());
+        if is_loose {
+            after.clear();
+            after_chain.clear();
+        }
+        let later =
+            if *kind == JoinKind::Left { [&after[..], &after_chain[..]].concat() } else { Vec::new() };
+        let (mut inner, links) = self.graph(block, &graph.tables, &later);
         let link = keys::strongest_link(links, &mut inner.closing, self.tables).map(|[outer, own]| {
             let known = graph.variables.iter().position(|variable| variable.members.contains(&outer));
             let at = known.unwrap_or_else(|| {
@@ -152,12 +174,20 @@ impl<'q> Builder<'_, 'q> {
             .and_then(|term| self.equality(term));
         let compared = comparison
             .filter(|[outer, own]| graph.tables.contains(&outer.table) && inner.tables.contains(&own.table));
-        if let Some([outer, _]) = &compared {
-            self.filters[outer.table].push(outer.key[0].clone().is_not_null());
+        // Even NULL is not in an empty table.
+        if let Some([outer, _]) = compared.as_ref().filter(|[_, own]| self.tables.get(own.table).rows > 0) {
+            self.filters[outer.table].terms.push(outer.key[0].clone().is_not_null());
         }
         let kind = if is_loose { JoinKind::Derived } else { *kind };
-        let after = if is_loose { Vec::new() } else { after };
-        graph.attached.push(Attached { kind, graph: inner, link, after, having: having.collect(), compared });
+        graph.attached.push(Attached {
+            kind,
+            graph: inner,
+            link,
+            after,
+            after_chain,
+            having: having.collect(),
+            compared,
+        });
     }
 
     /// The two sides of `term`, if it equates something of one table with something of another.
@@ -199,7 +229,7 @@ impl<'q> Builder<'_, 'q> {
                     .map(|term| query.local(term))
                     .reduce(Expr::and)
             };
-            self.filters[table].extend(branches.iter().map(own).collect::<Option<_>>().map(Expr::Or));
+            self.filters[table].terms.extend(branches.iter().map(own).collect::<Option<_>>().map(Expr::Or));
         }
     }
 }

@@ -178,20 +178,20 @@ impl<'q> Solver<'q> {
                 let inside = named.map(|(_, distribution)| {
                     distribution.knots().filter(|(key, ..)| ranges.contains(key)).count()
                 });
-                inside
-                    .or(ranges.as_points().map(|points| points.len()))
-                    .map(|values| values + usize::from(on_null == Some(true)))
+                let counted = inside.or(ranges.as_points().map(|points| points.len()));
+                let values = match counted {
+                    None if self.context.sample(table).is_none() && known.modified_rows == 0 => {
+                        let mean = self.context.filtered(table, std::slice::from_ref(&terms))?.mean;
+                        groups::in_ranges(known, offset, &ranges, mean * known.rows as f64)?
+                    }
+                    _ => counted.map(|values| values as f64),
+                };
+                values.map(|values| values + f64::from(on_null == Some(true)))
             }
             _ => None,
         };
-        Ok(values.map_or_else(
-            || {
-                known.ndv(offset).map_or(f64::INFINITY, |ndv| {
-                    (ndv + 1.0) * (known.rows as f64 / known.population().max(1) as f64).max(1.0)
-                })
-            },
-            |values| values as f64,
-        ))
+        let growth = (known.rows as f64 / known.population().max(1) as f64).max(1.0);
+        Ok(values.or(known.ndv(offset).map(|ndv| (ndv + 1.0) * growth)).unwrap_or(f64::INFINITY))
     }
 }
 

@@ -1,12 +1,7 @@
 //! From equalities between tables to join keys that connect them as a tree.
 
-use datum::Expr;
-use sql_front::logical::renumbered;
-
 pub(super) use super::tables::Member;
 use super::tables::Tables;
-use crate::key_hashes::have_same_keys;
-use crate::plan::{Condition, Plan};
 
 /// A key on which some tables are joined.
 pub(super) struct Variable {
@@ -134,43 +129,4 @@ pub(super) fn strongest_link(
         }
     }
     Some([outer, inner])
-}
-
-/// A condition on a join column holds for all the columns that equal it, and must count only once.
-///
-/// Single values become the variable's points. Ranges go to the table with the most rows for each
-/// key, whose sample shows best which frequent keys lie in them.
-pub(super) fn gather_conditions(variable: &mut Variable, filters: &mut [Vec<Expr>], tables: &Tables<'_>) {
-    let column_of = |member: &Member| {
-        if let [Expr::Column(column)] = member.key[..] { Some((member.table, column)) } else { None }
-    };
-    let all = variable.members.iter().chain(&variable.attached).map(column_of);
-    let Some(columns) = all.collect::<Option<Vec<_>>>() else { return };
-    let sql_type = |&(table, column): &(usize, usize)| tables.get(table).schema.columns()[column].sql_type();
-    if !columns.iter().all(|column| have_same_keys(sql_type(&columns[0]), sql_type(column))) {
-        return;
-    }
-    let required = &columns[..variable.members.len()];
-    let rows_per_key = |&&(table, column): &&(usize, usize)| {
-        (1e3 * tables.get(table).rows as f64 / tables.get(table).ndv(column).unwrap_or(f64::MAX)) as u64
-    };
-    let Some(&(home, home_column)) = required.iter().max_by_key(rows_per_key) else { return };
-    let mut terms = Vec::new();
-    for &(table, column) in required {
-        let own = filters[table].extract_if(.., |term| term.columns() == [column]);
-        terms.extend(own.map(|term| renumbered(&term, &|_| home_column)));
-    }
-    let together = Expr::And(terms.clone());
-    if let Ok(Plan::Column(Condition { ranges, on_null, .. })) =
-        Plan::new(&together, &tables.get(home).schema)
-    {
-        let drops_nulls = required.len() > 1;
-        if let Some(points) = ranges.as_points().filter(|_| drops_nulls || on_null != Some(true)) {
-            variable.points = Some(points.into_iter().map(<[u8]>::to_vec).collect());
-            return;
-        } else if ranges.is_trivial() && drops_nulls {
-            return;
-        }
-    }
-    filters[home].extend(terms);
 }

@@ -4,6 +4,7 @@ mod blocks;
 mod conditions;
 mod context;
 mod explain;
+mod filters;
 mod graph;
 mod grouping;
 mod keys;

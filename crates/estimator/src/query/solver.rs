@@ -5,10 +5,10 @@ use std::cell::OnceCell;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use datum::Expr;
 use sql_front::logical::JoinKind;
 
 use super::context::Context;
+use super::filters::Filter;
 use super::graph::{Attached, Graph};
 use super::keys::Variable;
 use crate::error::Result;
@@ -26,12 +26,12 @@ pub(super) enum Measure {
 /// Estimates one graph and those attached to it.
 pub(super) struct Solver<'q> {
     pub context: Context<'q>,
-    pub filters: Vec<Vec<Expr>>,
+    pub filters: Vec<Filter>,
     filtered: Vec<OnceCell<Rows>>,
 }
 
 impl<'q> Solver<'q> {
-    pub(super) fn new(context: Context<'q>, filters: Vec<Vec<Expr>>) -> Self {
+    pub(super) fn new(context: Context<'q>, filters: Vec<Filter>) -> Self {
         Self { context, filtered: filters.iter().map(|_| OnceCell::new()).collect(), filters }
     }
 
@@ -40,7 +40,14 @@ impl<'q> Solver<'q> {
         if let Some(rows) = self.filtered[table].get() {
             return Ok(rows);
         }
-        let rows = self.context.filtered(table, &self.filters[table])?;
+        let Filter { terms, non_null_keys } = &self.filters[table];
+        let mut rows = self.context.filtered(table, terms)?;
+        if self.context.sample(table).is_none() {
+            // Only a sample shows which keys pass. Without one, a join needs the mean among the rows with a key.
+            let known = self.context.tables.get(table);
+            let with_key: f64 = non_null_keys.iter().map(|&key| 1.0 - known.null_fraction(key)).product();
+            rows.mean /= with_key.max(rows.mean).max(f64::MIN_POSITIVE);
+        }
         Ok(self.filtered[table].get_or_init(|| rows))
     }
 
@@ -166,7 +173,7 @@ impl<'q> Solver<'q> {
     fn role(&self, attached: &Attached<'q>, measure: Measure) -> Result<Role> {
         // A match whose group fails HAVING is no match.
         let matched: f64 = attached.having.iter().map(|unknown| self.context.guess(unknown)).product();
-        let (of_matches, of_padding) = self.after_outer_join(attached)?;
+        let (of_matches, of_padding) = self.after_outer_join(attached, measure)?;
         let (per_match, if_any, if_none) = match attached.kind {
             JoinKind::Derived => (1.0, 0.0, 0.0),
             JoinKind::Left if measure == Measure::Count => (of_matches, 0.0, of_padding),

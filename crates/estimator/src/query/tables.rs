@@ -47,7 +47,7 @@ impl<'q> Tables<'q> {
     ///
     /// Two mentions of one table with equal filters are told apart by their neighbours in `classes`,
     /// and those by theirs (colour refinement).
-    pub(super) fn sort(&self, tables: &mut [usize], filters: &mut [Vec<Expr>], classes: &[Vec<Member>]) {
+    pub(super) fn sort(&self, tables: &mut [usize], filters: &mut [&mut Vec<Expr>], classes: &[Vec<Member>]) {
         let hash = |text: String| sketches::hash64(text.as_bytes());
         let name = |table: usize| self.get(table).schema.name();
         let mut colours = vec![0; filters.len()];

@@ -5,5 +5,6 @@ mod changes;
 mod joins;
 mod properties;
 mod queries;
+mod query_rewrites;
 mod rewrites;
 mod table;

@@ -84,6 +84,12 @@ impl Binder<'_> {
             })
         };
         let mut branches = query.branches.iter().map(branch).collect::<Result<Vec<_>>>()?;
+        let width = branches[0].fields.len();
+        if let Some(other) = branches.iter().map(|branch| branch.fields.len()).find(|&own| own != width) {
+            return Err(self
+                .start
+                .error(format!("the sides of a set operation have {width} and {other} columns")));
+        }
         let mut bound =
             if branches.len() == 1 { branches.remove(0) } else { self.set(branches, &query.operators) };
         match query.limit {

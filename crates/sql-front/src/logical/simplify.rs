@@ -15,7 +15,9 @@ impl LogicalQuery {
             block.absorb(inner);
         }
         while let Some(at) = block.nested.iter().position(|nested| nested.kind == JoinKind::Derived) {
-            let derived = self.simplified(block.nested.remove(at).block);
+            let mut derived = block.nested.remove(at).block;
+            self.push_below_groups(&mut block, &mut derived);
+            let derived = self.simplified(derived);
             self.merge_derived(&mut block, derived);
         }
         self.nest_chains(&mut block);
@@ -58,6 +60,19 @@ impl LogicalQuery {
                 .into_iter()
                 .any(|operand| self.rejects_nulls(&!operand.clone().is(IsTest::Null), padded)),
             _ => false,
+        }
+    }
+
+    /// A condition on the keys of a grouped table removes whole groups, so it can apply before the grouping.
+    fn push_below_groups(&self, block: &mut Block, derived: &mut Block) {
+        let keeps_groups_apart =
+            |step: &Step| matches!(step, Step::Group { has_rollup: false, .. } | Step::Having(_));
+        if derived.steps.iter().all(keeps_groups_apart) {
+            let own = derived.all_tables();
+            derived.conditions.extend(block.conditions.extract_if(.., |term| {
+                let read = self.tables_of(term);
+                !read.is_empty() && read.is_subset(&own)
+            }));
         }
     }
 
