@@ -170,10 +170,11 @@ fn a_sample_of_format_1_is_read_whole_or_by_column() {
 
 #[test]
 fn sampled_columns_take_their_smallest_form_and_withstand_damage() {
+    type Cell<'a> = &'a dyn Fn(u64) -> Vec<u8>;
     let random = |row: u64| hash64(&row.to_le_bytes());
     let or_null = |row: u64, cell| if row % 7 < 2 { vec![0] } else { cell };
     // Each with the most bytes that 64 rows may take.
-    let columns: [(&dyn Fn(u64) -> Vec<u8>, usize); 7] = [
+    let columns: [(Cell<'_>, usize); 7] = [
         (&|row| int_key(row << 41), 70),
         (&|row| or_null(row, int_key(5000 + random(row) % 256)), 80),
         (&|row| or_null(row, int_key(random(row % 3))), 60),
