@@ -1,7 +1,7 @@
 //! The conditions of a query that are neither one table's filter nor a join key of the tree.
 
 use datum::{CompareOp, Expr, IsTest, Value};
-use sql_front::logical::{Unknown, UnknownForm};
+use sql_front::logical::{GroupSize, Unknown, UnknownForm};
 
 use super::blocks::Counts;
 use super::context::Context;
@@ -23,6 +23,9 @@ const EVEN_CHANCE: f64 = 0.5;
 impl Context<'_> {
     /// The default for a condition that cannot be evaluated, with a note that says so.
     pub(super) fn guess(&self, unknown: &Unknown) -> f64 {
+        if let Some(selectivity) = unknown.group_size.as_ref().and_then(|size| self.groups_of_size(size)) {
+            return selectivity;
+        }
         let plain = match unknown.form {
             UnknownForm::Equal { column, values } => {
                 let column = column.map(|column| self.tables.query.columns[column]);
@@ -34,6 +37,24 @@ impl Context<'_> {
             UnknownForm::Other => EVEN_CHANCE,
         };
         self.default(&unknown.text, &unknown.reason, if unknown.is_negated { 1.0 - plain } else { plain })
+    }
+
+    /// The fraction of a column's values that have so many rows. Its counting sketch is a uniform sample of them.
+    fn groups_of_size(&self, GroupSize { column, sizes }: &GroupSize) -> Option<f64> {
+        let column = self.tables.query.columns[*column];
+        let table = self.tables.get(column.table);
+        let (subject, distribution) = table.described(column.offset).ok()??;
+        let is_usable = distribution.has_counts() && table.modified_rows == 0;
+        let counts =
+            subject.stats.counts.as_ref().filter(|counts| is_usable && counts.entries().next().is_some())?;
+        let passing = counts.entries().filter(|(_, rows)| sizes.contains(rows)).count() as f64;
+        if counts.mask() > 0 {
+            // A size that the sketch has not met is rare, not impossible.
+            return Some(passing.max(0.5) / counts.len() as f64);
+        }
+        let null_group = Some(subject.stats.nulls).filter(|&rows| rows > 0);
+        let passing = passing + f64::from(null_group.is_some_and(|rows| sizes.contains(&rows)));
+        Some(passing / (counts.len() as f64 + f64::from(null_group.is_some())))
     }
 
     /// The fraction of all pairs of rows in which the two keys are equal.

@@ -103,3 +103,22 @@ fn a_table_that_was_analyzed_empty_has_groups_once_it_is_filled() {
     let groups = rows(&Catalog::new([empty.with_changes(100, 100)]), "SELECT DISTINCT a FROM t");
     assert!((1.0..=100.0).contains(&groups), "{groups}");
 }
+
+#[test]
+fn the_counting_sketch_knows_the_sizes_of_groups() {
+    // NULL and client 0 have about a thousand orders each, and 999 other clients have two.
+    for (having, truth) in
+        [("> 2", 2.0), (">= 2", 1001.0), ("= 2", 999.0), ("< 2", 0.0), ("BETWEEN 3 AND 1001", 1.0)]
+    {
+        let sql = format!("SELECT client FROM orders GROUP BY client HAVING COUNT(*) {having}");
+        assert_near(rows(&CATALOGS[0], &sql), truth, 1.01);
+    }
+    let notes = |catalog: &Catalog, filter: &str| {
+        let sql = format!("SELECT client FROM orders {filter} GROUP BY client HAVING COUNT(*) > 2");
+        catalog.query(&sql).unwrap().estimate(Method::Auto).unwrap().notes().len()
+    };
+    assert_eq!(
+        [notes(&CATALOGS[0], ""), notes(&CATALOGS[0], "WHERE id < 9"), notes(&CATALOGS[1], "")],
+        [0, 1, 1]
+    );
+}

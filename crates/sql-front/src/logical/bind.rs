@@ -56,10 +56,14 @@ fn is_lone_count(query: &Compound<'_>) -> bool {
         [Branch::Nested(inner)] => is_lone_count(inner),
         [Branch::Select(select)] if select.group.is_empty() && select.having.is_none() => {
             let [Item::Value(node, _)] = &select.items[..] else { return false };
-            matches!(node.bare().tokens, [count, _, all, _] if count.is("COUNT") && (all.is("*") || all.text == "1"))
+            is_row_count(node)
         }
         _ => false,
     }
+}
+
+pub(super) fn is_row_count(node: &Node<'_>) -> bool {
+    matches!(node.bare().tokens, [count, _, all, _] if count.is("COUNT") && (all.is("*") || all.text == "1"))
 }
 
 impl Binder<'_> {

@@ -1,10 +1,10 @@
 //! The terms of `WHERE`, `ON` and `HAVING`: expressions, joins with subqueries, and what is neither.
 
-use datum::Expr;
+use datum::{CompareOp, Expr};
 
-use super::bind::{Binder, Ctes, check_names};
+use super::bind::{Binder, Ctes, check_names, is_row_count};
 use super::names::{FieldValue, Names};
-use super::{Block, JoinKind, Nested, Step, Unknown, UnknownForm, reason_of};
+use super::{Block, GroupSize, JoinKind, Nested, Step, Unknown, UnknownForm, reason_of};
 use crate::error::{Result, SqlError};
 use crate::tree::{Compound, Form, Node, Role, Test};
 use crate::workload::verbatim;
@@ -43,7 +43,11 @@ impl Binder<'_> {
             check_names(term, names)?;
             match self.lower(term, names) {
                 Ok(expr) => block.conditions.push(expr),
-                Err(error) => block.steps.push(Step::Having(self.unknown(term, error, names)?)),
+                Err(error) => {
+                    let unknown =
+                        Unknown { group_size: group_size(block, term), ..self.unknown(term, error, names)? };
+                    block.steps.push(Step::Having(unknown));
+                }
             }
         }
         Ok(())
@@ -127,8 +131,41 @@ impl Binder<'_> {
                 tables.insert(column.table);
             }
         }
-        Ok(Unknown { text: verbatim(term.tokens), reason: reason_of(error), form, is_negated, tables })
+        Ok(Unknown {
+            text: verbatim(term.tokens),
+            reason: reason_of(error),
+            form,
+            is_negated,
+            tables,
+            group_size: None,
+        })
     }
+}
+
+fn group_size(block: &Block, term: &Node<'_>) -> Option<GroupSize> {
+    let is_whole_table = block.tables.len() == 1
+        && block.conditions.is_empty()
+        && block.unknowns.is_empty()
+        && block.nested.is_empty()
+        && block.sets.is_empty();
+    let [Step::Group { keys, has_rollup: false }] = &block.steps[..] else { return None };
+    let (&[Some(Expr::Column(column))], Form::Test(test, operands)) = (&keys[..], &term.bare().form) else {
+        return None;
+    };
+    let number = |at: usize| match operands.get(at)?.bare().tokens {
+        [only] => only.text.parse::<u64>().ok(),
+        _ => None,
+    };
+    let sizes = match test {
+        Test::Equal => number(1)?..=number(1)?,
+        Test::Between => number(1)?..=number(2)?,
+        Test::Order(CompareOp::Lt) => 0..=number(1)?.saturating_sub(1),
+        Test::Order(CompareOp::Le) => 0..=number(1)?,
+        Test::Order(CompareOp::Gt) => number(1)?.saturating_add(1)..=u64::MAX,
+        Test::Order(CompareOp::Ge) => number(1)?..=u64::MAX,
+        _ => return None,
+    };
+    (is_whole_table && is_row_count(&operands[0])).then_some(GroupSize { column, sizes })
 }
 
 /// What is under any number of `NOT`s, and whether that number is odd.

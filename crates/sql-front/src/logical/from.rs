@@ -96,6 +96,7 @@ impl Binder<'_> {
                 text: format!("USING ({name})"),
                 reason: format!("nothing is known of the values of {name:?}"),
                 form: UnknownForm::Equal { column: None, values: 1 },
+                group_size: None,
                 is_negated: false,
                 tables: block.all_tables(),
             }),

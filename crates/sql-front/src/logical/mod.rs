@@ -9,6 +9,7 @@ mod names;
 mod simplify;
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
 use datum::{Column, Expr, TableSchema};
 use jiff::tz::TimeZone;
@@ -130,6 +131,17 @@ pub struct Unknown {
     pub is_negated: bool,
     /// The tables that it reads.
     pub tables: BTreeSet<usize>,
+    /// What it asks of a group's rows, where a column's counts can answer that.
+    pub group_size: Option<GroupSize>,
+}
+
+/// A `HAVING` that compares `COUNT(*)` with a number, after a whole table is grouped by one column.
+#[derive(Clone, Debug)]
+pub struct GroupSize {
+    /// The position in [`LogicalQuery::columns`] of the group key.
+    pub column: usize,
+    /// The sizes that pass.
+    pub sizes: RangeInclusive<u64>,
 }
 
 /// The outline of a condition that cannot be evaluated.
