@@ -58,7 +58,9 @@ pub enum Reason {
     Redefined,
     /// The files were read with other options or in another time zone than the latest analyze gave.
     ReadOtherwise,
-    /// Later analyzes found other rows, and left these columns out.
+    /// Some partitions were analyzed with other options than the rest.
+    OtherOptions,
+    /// A later analyze read other rows or another source, and left these columns out.
     LeftBehind,
     /// Too little was kept of the other partitions to rebuild the global statistics in full.
     Incomplete,
@@ -73,7 +75,8 @@ impl fmt::Display for Reason {
             Self::Vanished => f.write_str("no longer in the source"),
             Self::Redefined => f.write_str("its definition changed"),
             Self::ReadOtherwise => f.write_str("read with other options than the latest analyze"),
-            Self::LeftBehind => f.write_str("the rows changed, and later analyzes left out some columns"),
+            Self::OtherOptions => f.write_str("its partitions were analyzed with different options"),
+            Self::LeftBehind => f.write_str("some columns are older than the latest analyze"),
             Self::Incomplete => f.write_str("the global statistics were rebuilt from too little"),
         }
     }

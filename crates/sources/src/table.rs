@@ -43,6 +43,19 @@ pub trait Table: RegionSource + Send + Sync {
         Vec::new()
     }
 
+    /// What was detected of how all its values are spelled, such as the order of dates, as text to compare.
+    #[doc(hidden)]
+    fn conventions(&self) -> String {
+        String::new()
+    }
+
+    /// If the source assigns rows to partitions by a rule that the schema does not show: for each partition, or
+    /// without a name for all, a text that changes when other rows belong to it.
+    #[doc(hidden)]
+    fn partition_rules(&self) -> Vec<(Option<String>, String)> {
+        Vec::new()
+    }
+
     /// The files that have any bytes, in path order, if the table was [opened](crate::open) from files.
     /// Its handles are then row numbers, from 1 in each partition, and its row counts are exact.
     fn files(&self) -> Result<Option<Vec<FileInfo>>, SourceError> {

@@ -100,8 +100,7 @@ pub enum StoreError {
     Database(Box<dyn std::error::Error + Send + Sync>),
 }
 
-const ACCESS_REMEDY: &str =
-    "; writing needs access to the file and its directory, so grant that or use a copy";
+const ACCESS_REMEDY: &str = "; grant access to the file and its directory, or use a copy";
 
 impl StoreError {
     /// Whether the message is about a store, and leaves it to the caller to say which file that is.

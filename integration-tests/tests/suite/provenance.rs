@@ -186,6 +186,82 @@ fn each_partition_is_refreshed_from_its_own_source() {
 }
 
 #[test]
+fn a_refresh_reads_all_partitions_again_when_it_detects_other_spellings() {
+    let directory = Workdir::new();
+    directory.write("t/d=1/a.csv", "day\n03/04/2021\n");
+    directory.write("t/d=2/a.csv", "day\n30/04/2021\n");
+    remarks(&directory, "analyze t");
+    directory.write("t/d=2/a.csv", "day\n04/30/2021\n04/29/2021\n");
+    directory.ok(&["refresh"]);
+    assert_eq!(directory.json(&["show", "t", "day"])["min"], "2021-03-04");
+}
+
+#[test]
+fn a_refresh_narrows_the_types_that_only_a_dropped_partition_needed() {
+    let directory = Workdir::new();
+    directory.write("t/d=1/a.csv", csv("n", 0..30, |row| row.to_string()));
+    directory.write("t/d=2/a.csv", "n\nunknown\n");
+    remarks(&directory, "analyze t --header");
+    std::fs::remove_dir_all(directory.path("t/d=2")).unwrap();
+    remarks(&directory, "drop t --partition 2");
+    directory.ok(&["refresh"]);
+    assert_eq!(directory.json(&["show", "t", "n"])["max"], "29");
+}
+
+#[test]
+fn options_given_for_some_columns_or_partitions_do_not_change_the_rest_unseen() {
+    let directory = Workdir::new();
+    let write = |day: u32, rows| {
+        directory.write(&format!("t/d={day}/a.csv"), csv("x,y", 0..rows, |row| format!("{row},{row}")))
+    };
+    let buckets = |column| directory.json(&["show", "t", column])["buckets"].as_array().unwrap().len();
+    (1..=2).for_each(|day| write(day, 60));
+    remarks(&directory, "analyze t --buckets 6 --topn 0 --no-keep-sample");
+    remarks(&directory, "analyze t --columns x --buckets 2");
+    assert_eq!([buckets("x"), buckets("y")], [2, 6]);
+    write(2, 120);
+    directory.ok(&["refresh"]);
+    assert_eq!(buckets("y"), 6);
+    assert_eq!(
+        tistat::Store::open(directory.path("tistat.db")).unwrap().read().unwrap().sample("t").unwrap(),
+        None
+    );
+
+    assert!(
+        remarks(&directory, "analyze t --partition 1 --seed 9").contains("analyzed with different options")
+    );
+    directory.ok(&["refresh"]);
+    directory.ok(&["record", "feedback", "t", "x > 500", "40"]);
+    assert!(remarks(&directory, "analyze t --columns y").contains("older than the latest analyze (`x`)"));
+}
+
+#[test]
+#[ignore = "needs mariadb-server"]
+fn a_servers_own_rule_counts_where_the_schema_does_not_show_it() {
+    let (server, directory) = (MariaDb::start(false), Workdir::new());
+    let range = |bound| {
+        format!("RANGE (id) (PARTITION p0 VALUES LESS THAN ({bound}), PARTITION p1 VALUES LESS THAN (90))")
+    };
+    directory.write("t.sql", "CREATE TABLE t (id INT PRIMARY KEY)");
+    let linear = |key| format!("LINEAR HASH ({key}) PARTITIONS 2");
+    for (before, after, schema) in
+        [(linear("id"), linear("id DIV 80"), ""), (range(60), range(10), " --schema t.sql")]
+    {
+        server.sql(&format!(
+            "DROP TABLE IF EXISTS t; CREATE TABLE t (id INT PRIMARY KEY) PARTITION BY {before};
+             INSERT INTO t SELECT seq FROM seq_0_to_89"
+        ));
+        remarks(&directory, &format!("analyze {}{schema}", server.url("t")));
+        server.sql(&format!("ALTER TABLE t PARTITION BY {after}"));
+        assert_eq!(
+            directory.json(&["analyze", &server.url("t"), "--partition", "p0"])["rows"],
+            90,
+            "{after}"
+        );
+    }
+}
+
+#[test]
 #[ignore = "needs mariadb-server"]
 fn changes_to_a_servers_partitions_and_columns_are_followed() {
     let (server, directory) = (MariaDb::start(false), Workdir::new());

@@ -28,6 +28,20 @@ fn a_cut_off_store_is_named_with_a_remedy() {
 
 #[test]
 #[cfg(unix)]
+fn a_limit_on_the_size_of_files_is_an_error_that_names_the_store() {
+    let directory = analyzed();
+    let line = ["-c", r#"ulimit -f 100; exec "$0" analyze t.csv"#, env!("CARGO_BIN_EXE_tistat-under-test")];
+    let output =
+        std::process::Command::new("sh").args(line).current_dir(directory.path("")).output().unwrap();
+    let error = String::from_utf8_lossy(&output.stderr);
+    assert!(
+        output.status.code() == Some(1) && error.contains("tistat.db") && error.contains("try again"),
+        "{output:?}"
+    );
+}
+
+#[test]
+#[cfg(unix)]
 fn a_store_in_a_read_only_directory_is_shown_but_not_written() {
     use std::fs::{Permissions, set_permissions};
     use std::os::unix::fs::{MetadataExt, PermissionsExt};

@@ -240,6 +240,10 @@ impl FileReader for CsvFiles {
         [self.table.remarks(|file| &file.warnings), self.plan.warnings()].concat()
     }
 
+    fn conventions(&self) -> String {
+        self.plan.conventions()
+    }
+
     fn widened(&self) -> Result<Option<Box<dyn FileReader>>, SourceError> {
         if !self.plan.spelling.has_misfit.load(Ordering::Relaxed) {
             return Ok(None);

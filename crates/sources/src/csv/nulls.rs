@@ -72,6 +72,11 @@ impl Nulls {
         Markers(if self.given.is_empty() { !decided } else { 0 })
     }
 
+    /// The spellings that were found to mean NULL in text columns. Given ones take their place.
+    pub(super) fn detected(&self) -> Markers {
+        if self.given.is_empty() { self.in_text } else { Markers::default() }
+    }
+
     /// False if `text` is surely a value.
     #[inline(always)]
     pub(super) fn may_be_null(&self, text: &[u8]) -> bool {

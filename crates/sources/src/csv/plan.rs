@@ -158,6 +158,16 @@ impl Plan {
         (self.spelling_notes, self.text_notes) = (spellings, notes);
     }
 
+    /// See [`Table::conventions`](crate::Table::conventions).
+    pub(super) fn conventions(&self) -> String {
+        let typed = self.readings.iter().filter(|reading| !is_textual(reading.column.sql_type()));
+        let mut orders: Vec<String> =
+            typed.filter_map(|reading| Some(format!("{:?}", reading.order?))).collect();
+        orders.dedup();
+        let mark = if self.spelling.conventions.mark == Some(Mark::Comma) { ',' } else { '.' };
+        format!("{mark} {orders:?} {:?}", self.spelling.nulls.detected().texts().collect::<Vec<_>>())
+    }
+
     /// Includes the guesses of the scans so far.
     pub(super) fn notes(&self) -> Vec<String> {
         let guesses = |reading: &Reading| Markers(reading.guesses.load(Relaxed));

@@ -93,6 +93,11 @@ pub(crate) trait FileReader: Send + Sync {
         Vec::new()
     }
 
+    /// See [`Table::conventions`].
+    fn conventions(&self) -> String {
+        String::new()
+    }
+
     /// See [`Table::widened`].
     fn widened(&self) -> Result<Option<Box<dyn FileReader>>, SourceError> {
         Ok(None)

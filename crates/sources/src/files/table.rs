@@ -234,6 +234,10 @@ impl Table for FileTable {
         notes
     }
 
+    fn conventions(&self) -> String {
+        self.reader.iter().map(|reader| reader.conventions()).collect()
+    }
+
     fn warnings(&self) -> Vec<String> {
         let of_reader = self.reader.iter().flat_map(|reader| reader.warnings());
         self.schema

@@ -191,7 +191,7 @@ fn choose_key(parts: &[Cells], columns: &[ServerColumn]) -> (Vec<ServerColumn>, 
 }
 
 /// A cell as text, which is empty for NULL.
-fn text(row: &Cells, index: usize) -> String {
+pub(super) fn text(row: &Cells, index: usize) -> String {
     String::from_utf8_lossy(row.get(index).and_then(Option::as_deref).unwrap_or_default()).into_owned()
 }
 

@@ -11,13 +11,14 @@ mod option_file;
 mod pool;
 mod ranges;
 mod resume;
+mod rules;
 mod scan;
 mod session;
 mod sql;
 
 use std::collections::HashMap;
 
-use datum::{Partitioning, TableSchema, key};
+use datum::{PartitionScheme, Partitioning, TableSchema, key};
 use region_worker::{BatchSink, RegionSource, ScanSpec, WorkerError};
 use stats_proto::coprocessor::KeyRange;
 
@@ -38,6 +39,8 @@ pub(crate) struct ServerTable {
     partitions: Vec<Partition>,
     /// By the partition's id: what follows `FROM`, and whether the server has a row estimate.
     sources: HashMap<i64, (String, bool)>,
+    /// See [`Table::partition_rules`].
+    rules: Vec<(Option<String>, String)>,
     notes: Vec<String>,
 }
 
@@ -64,6 +67,16 @@ impl ServerTable {
         };
         let partitions = partitions(&catalog, schema.partitioning(), options)?;
         let is_whole = partitions.iter().any(|partition| partition.name().is_none());
+        let shows_rules = options.schema().is_none()
+            && schema
+                .partitioning()
+                .is_some_and(|rule| !matches!(rule.scheme(), PartitionScheme::Unroutable { .. }));
+        let has_partitions = catalog.partitions.iter().any(|(name, _)| name.is_some());
+        let mut rules =
+            if has_partitions && !shows_rules { rules::partition_rules(&pool, &address) } else { Vec::new() };
+        if is_whole && !rules.is_empty() {
+            rules = vec![(None, rules.into_iter().map(|(_, rule)| rule).collect())];
+        }
         let schema = if is_whole && options.partitions().is_none() {
             schema.without_unroutable_partitioning()
         } else {
@@ -91,7 +104,7 @@ impl ServerTable {
                 "TiDB does not permit tidb_snapshot here, so regions are read at different times.".into(),
             );
         }
-        let mut table = Self { pool, catalog, schema, partitions, sources, notes };
+        let mut table = Self { pool, catalog, schema, partitions, sources, rules, notes };
         for column in table.schema.columns().iter().filter(|column| column.expression().is_none()) {
             table.server_column(column)?;
         }
@@ -182,6 +195,10 @@ impl Table for ServerTable {
 
     fn split(&self, partition: &Partition, regions: u64) -> Result<Vec<Vec<u8>>, SourceError> {
         self.keyed(partition.id())?.split(&self.pool, partition.rows().unwrap_or(0), regions)
+    }
+
+    fn partition_rules(&self) -> Vec<(Option<String>, String)> {
+        self.rules.clone()
     }
 
     fn notes(&self) -> Vec<String> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use advisor::staleness::{AUTO_ANALYZE_RATIO, change_ratio};
 use sketches::{RowSample, SlotSummary, Summary, WEIGHT_LIMIT};
-use stats_builder::{KeptSample, Layout, TableStats};
+use stats_builder::{Item, KeptSample, Layout, Origin, TableStats};
 use stats_store::Snapshot;
 
 use super::archive::Staged;
@@ -39,6 +39,8 @@ pub(super) struct Carry<'a> {
     has_other_rows: bool,
     /// The rows that are known to have changed between the two.
     changed_rows: u64,
+    /// The items that feedback has adjusted, to fit row counts which this scan replaces.
+    adjusted: Vec<Item>,
 }
 
 impl<'a> Carry<'a> {
@@ -62,10 +64,16 @@ impl<'a> Carry<'a> {
                 .any(|counts| change_ratio(counts.0.min(counts.1), changed(counts)) > AUTO_ANALYZE_RATIO);
         let changed_rows = counts.iter().map(changed).fold(0, u64::saturating_add);
 
-        let mut carry = Self { update, stored, kept: Kept::Replaced, has_other_rows, changed_rows };
-        let has_same_counts = counts.iter().all(|(before, after, _)| before == after);
+        let mut carry =
+            Self { update, stored, kept: Kept::Replaced, has_other_rows, changed_rows, adjusted: Vec::new() };
+        for carried in &update.carried {
+            let stats = store.item(update.plan.table(), None, carried.stored_as)?;
+            carry
+                .adjusted
+                .extend(stats.filter(|stats| stats.origin == Origin::Feedback).map(|_| carried.item));
+        }
         if !update.keeps_partitions && !has_other_rows && carry.pooled().next().is_some() {
-            let joined = if has_same_counts { carry.join(store, staged)? } else { None };
+            let joined = carry.join(store, staged)?;
             carry.kept = match joined {
                 Some(join) => Kept::Joined(join.into()),
                 None if carry.can_leave_untouched()? => Kept::Untouched,
@@ -85,6 +93,12 @@ impl<'a> Carry<'a> {
         let (before, now) = (before.collect, &plan.settings.collect);
         if (before.version, before.compact) != (now.version, now.compact) {
             return Ok(None);
+        }
+        for name in &staged.table.partitions {
+            let stored = store.summary(plan.table(), Some(name), false)?;
+            if stored.map(|summary| summary.rows) != staged.partitions.rows(name) {
+                return Ok(None);
+            }
         }
         let items = plan.items().chain(self.pooled().map(|carried| carried.item));
         let joined = Layout::new(Arc::clone(plan.layout.schema()), items);
@@ -215,7 +229,7 @@ impl<'a> Carry<'a> {
             definition: item_definition(self.update.plan.schema(), *item),
             is_pooled: origin.is_pooled && !matches!(self.kept, Kept::Replaced),
             missed_rows: origin.missed_rows.saturating_add(self.changed_rows),
-            is_left_behind: origin.is_left_behind || self.has_other_rows,
+            is_left_behind: origin.is_left_behind || self.has_other_rows || self.adjusted.contains(item),
         })
     }
 

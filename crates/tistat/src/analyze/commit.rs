@@ -181,8 +181,7 @@ fn provenance(update: &Update<'_>, carry: Option<&Carry<'_>>, is_complete: bool)
 
 fn record(update: &Update<'_>, provenance: &Provenance) -> TableRecord {
     let mut record = TableRecord::new(update.plan.schema().clone());
-    record.options =
-        serde_json::to_string(&update.options.clone().with_choice_of(&update.choice)).unwrap_or_default();
+    record.options = serde_json::to_string(&update.options_to_store()).unwrap_or_default();
     record.source =
         provenance.sole_source().and_then(|source| Remembered::encode(source, provenance.has_schema));
     record.analyzed_at = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_secs());

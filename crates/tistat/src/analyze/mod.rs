@@ -29,10 +29,10 @@ use self::commit::{Run, commit};
 pub use self::drop::{drop_partitions, drop_table};
 #[cfg(feature = "cli")]
 pub(crate) use self::memory::byte_size;
-use self::open::Opened;
+use self::open::{Opened, explain_misfit};
 pub use self::parts::{Collection, Merge, PartReport};
 use self::update::{Request, Update};
-use crate::provenance::{self, Stored};
+use crate::provenance::{self, Mismatch, Stored};
 use crate::source::{RemoteTable, Rows, widening};
 use crate::{Error, Execution, Options, Report, Source, lookup};
 
@@ -173,7 +173,8 @@ impl Analysis {
                 self.plan_run_and_commit(&opened, earlier.as_ref(), store, started)
             }),
             Rows::Remote(_) => self.plan_run_and_commit(&opened, earlier.as_ref(), store, started),
-        }?;
+        };
+        let report = report.map_err(|error| explain_misfit(error, opened.has_other_columns))?;
         store.remove_checkpoint(&report.table);
         if is_partial && self.vanished.is_none() {
             with_what_is_still_stale(store, report)
@@ -203,7 +204,12 @@ impl Analysis {
             is_refresh: self.vanished.is_some(),
         };
         let mut update = Update::new(&request, earlier, &store.read()?, &mut report)?;
-        update.provenance.has_other_columns |= opened.has_other_columns;
+        if opened.has_other_columns {
+            update.provenance.mismatch = Some(Mismatch::Columns);
+        }
+        if let Rows::Local(table) = &opened.rows {
+            update.provenance.detect(table.conventions());
+        }
         let staged = self.scan(opened, &mut update, store, started, &mut report)?;
         self.execution.root_options()?.cancel.check()?;
         commit(store, &update, staged, Run::Analyze, started, report)
@@ -235,13 +241,17 @@ fn with_what_is_still_stale(store: &Store, mut report: Report) -> Result<Report,
             None => kinds.push((why, finding.partition.into_iter().collect())),
         }
     }
+    let remedy = match snapshot.table(&report.table)?.and_then(|record| record.source) {
+        Some(_) => "a refresh renews that",
+        None => "an analyze of the whole table renews that",
+    };
     for (why, partitions) in kinds {
         let what = match partitions.len() {
             0 => format!("`{}` is", report.table),
             1 => format!("partition {} is", lookup::list(&partitions)),
             _ => format!("partitions {} are", lookup::list(&partitions)),
         };
-        report.warnings.push(format!("{what} still stale: {why}; a refresh renews that"));
+        report.warnings.push(format!("{what} still stale: {why}; {remedy}"));
     }
     Ok(report)
 }

@@ -1,10 +1,9 @@
 //! The first step of an analyze: open its input, read as the stored partitions were, and list its partitions.
 
 use datum::TableSchema;
-use stats_builder::Item;
 
 use super::{Analysis, Input};
-use crate::provenance::{Listing, Stored, first_difference};
+use crate::provenance::{Listing, Stored};
 use crate::source::{Fingerprints, Rows};
 use crate::{Error, Source, lookup};
 
@@ -146,17 +145,25 @@ fn open_beside(
     let whole = is_known.then(|| source.open_to_sample(None, None, threads, true).ok()).flatten();
     let has_other_columns = whole.is_some_and(|table| !has_same_columns(stored, table.schema()));
     let table = match names {
-        [] => source.open_to_sample(Some(schema), None, threads, true)?,
-        _ => source.open_with(Some(schema), Some(names), threads)?,
+        [] => source.open_to_sample(Some(schema), None, threads, true),
+        _ => source.open_with(Some(schema), Some(names), threads),
     };
-    Ok((Rows::Local(table), has_other_columns))
+    Ok((Rows::Local(table.map_err(|error| explain_misfit(error, has_other_columns))?), has_other_columns))
+}
+
+/// `error` with its likely cause, if that is that the source `has_other_columns` than the stored table.
+pub(super) fn explain_misfit(error: Error, has_other_columns: bool) -> Error {
+    match error {
+        Error::Source(_) | Error::Root(_) if has_other_columns && !error.is_cancelled() => {
+            Error::Conflict(format!(
+                "{error}; the source has other columns or types than at its last analyze, so refresh or analyze the whole table"
+            ))
+        }
+        _ => error,
+    }
 }
 
 fn has_same_columns(stored: &Stored, found: &TableSchema) -> bool {
-    let known = &stored.record.schema;
-    stored.options.with_indexes(found.clone()).is_ok_and(|(found, _)| {
-        Item::all(&found).eq(Item::all(known))
-            && found.partitioning().is_some() == known.partitioning().is_some()
-            && first_difference(known, &found, Item::all(known)).is_none()
-    })
+    found.partitioning().is_some() == stored.record.schema.partitioning().is_some()
+        && stored.has_columns_of(found)
 }

@@ -10,7 +10,8 @@ use stats_store::{PartitionRecord, Snapshot};
 use super::partitions;
 use super::plan::Plan;
 use crate::provenance::{
-    ItemOrigin, Listing, Origin, Provenance, Stored, first_difference, item_definition, layout_items,
+    ItemOrigin, Listing, Mismatch, Origin, Provenance, Stored, first_difference, item_definition,
+    layout_items,
 };
 use crate::{Error, Options, Report, Source, lookup};
 
@@ -82,7 +83,15 @@ impl<'a> Update<'a> {
                     options = request.fit_remembered(options, report);
                 }
                 options = request.with_used_columns(options, store)?;
-                request.plan_all_partitions(analyzed, &options)?
+                let (mut plan, choice, carried) = request.plan_all_partitions(analyzed, &options)?;
+                // Columns that stand beside stored ones are made in the same way, where the options allow that.
+                if let Some(stored) = analyzed.filter(|_| !carried.is_empty())
+                    && let inherited = options.or(&stored.options.clone().with_choice_of(&Options::default()))
+                    && let Ok(settings) = inherited.settings()
+                {
+                    (options, plan.settings) = (inherited, settings);
+                }
+                (plan, choice, carried)
             }
         };
 
@@ -90,6 +99,11 @@ impl<'a> Update<'a> {
         let mut provenance =
             analyzed.filter(|_| keeps_partitions).map(|stored| stored.provenance.clone()).unwrap_or_default();
         provenance.has_schema |= request.has_schema;
+        if let Some(stored) = analyzed.filter(|stored| keeps_partitions && !stored.record.options.is_empty())
+            && stored.options.settings()? != plan.settings
+        {
+            provenance.mismatch.get_or_insert(Mismatch::Options);
+        }
         let stored = analyzed.filter(|_| keeps_partitions).map_or(&[][..], |stored| &stored.partitions);
         let partitions = partitions::list(request.listing, stored, &staying, &scanned);
         provenance.set_partitions(staying, scanned, request.source.cloned());
@@ -101,6 +115,7 @@ impl<'a> Update<'a> {
         let plan = Plan { settings: stored.options.settings()?, layout: stored.pooled_layout() };
         let mut provenance = stored.provenance.clone();
         provenance.partitions.retain(|origin| origin.key().is_none_or(|key| !dropped.contains(&key)));
+        provenance.has_old_inference = true;
         let stays = |record: &&PartitionRecord| !dropped.contains(&record.name.to_lowercase());
         Ok(Self {
             earlier: Some(stored),
@@ -112,6 +127,20 @@ impl<'a> Update<'a> {
             provenance,
             keeps_partitions: true,
         })
+    }
+
+    /// The options to remember for the table. Those of a scan of some columns are for that scan alone, except
+    /// that a kept sample must be of the remembered version, and that once refused it stays refused.
+    pub(super) fn options_to_store(&self) -> Options {
+        let is_apart = !self.keeps_partitions && !self.carried.is_empty();
+        let earlier = self.earlier.map(|earlier| &earlier.options).filter(|earlier| {
+            is_apart && earlier.stats_version.unwrap_or(2) == self.options.stats_version.unwrap_or(2)
+        });
+        let options = match earlier {
+            Some(earlier) => Options { keep_sample: self.options.keep_sample, ..earlier.clone() },
+            None => self.options.clone(),
+        };
+        options.with_choice_of(&self.choice)
     }
 
     pub(super) fn partition_names(&self) -> Vec<String> {

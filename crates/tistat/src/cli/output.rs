@@ -83,11 +83,11 @@ pub(super) fn summary(report: &Report) -> String {
     };
     let regions = counted(report.regions, "region");
     format!(
-        "{}: scanned {} rows in {regions}{partitions} in {:.2} s; the table has {} rows{basis}",
+        "{}: scanned {} in {regions}{partitions} in {:.2} s; the table has {}{basis}",
         printable(&report.table),
-        count(report.scanned_rows),
+        counted(report.scanned_rows, "row"),
         report.seconds.total,
-        count(report.rows)
+        counted(report.rows, "row")
     )
 }
 

@@ -26,7 +26,9 @@ pub(super) fn findings(
     partition: Option<&str>,
 ) -> Result<Vec<Finding>, Error> {
     let found = maintenance::staleness(store, table, AUTO_ANALYZE_RATIO)?;
-    if let Some(error) = &found.source_error {
+    if let Some(error) =
+        found.source_error.as_ref().or(found.unchecked.as_ref().filter(|_| found.has_lost_source))
+    {
         output::message(
             "warning",
             &format!("cannot tell whether the source of `{table}` has changed: {error}"),

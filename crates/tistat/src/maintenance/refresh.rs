@@ -145,16 +145,21 @@ fn survey(store: &Store, options: &RefreshOptions) -> Result<(RefreshReport, Vec
         });
         let (staleness, error, renewal) = match found {
             Ok((survey, stored)) => {
-                let error = survey.staleness.source_error.clone();
+                let gone = |error| format!("{error}; if the table is gone for good, drop it");
+                let error = survey.staleness.source_error.as_ref().map(gone);
                 let renewal = error.is_none().then(|| Renewal::new(stored, &survey));
                 (survey.staleness, error, renewal)
             }
             Err(error) => (Staleness::default(), Some(error.to_string()), None),
         };
+        let unchecked =
+            staleness.unchecked.as_ref().filter(|_| !staleness.is_stale() || staleness.has_lost_source);
+        outcome
+            .warnings
+            .extend(unchecked.map(|why| format!("cannot tell whether `{table}` is up to date: {why}")));
         if staleness.is_stale() || error.is_some() {
             stale.push((TableRefresh { table, staleness, report: None, error }, renewal));
-        } else if let Some(reason) = staleness.unchecked {
-            outcome.warnings.push(format!("cannot tell whether `{table}` is up to date: {reason}"));
+        } else if staleness.unchecked.is_some() {
             outcome.unchecked.push(table);
         } else {
             outcome.fresh.push(table);

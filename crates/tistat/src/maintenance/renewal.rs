@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use advisor::staleness::Reason;
 use stats_store::Store;
 
-use crate::provenance::{Stored, Survey};
+use crate::provenance::{Provenance, Stored, Survey};
 use crate::{Analysis, Error, Execution, Report};
 
 pub(super) struct Renewal {
@@ -73,8 +73,8 @@ impl Renewal {
         let Some(report) = last else { return whole(None) };
         let now = Stored::read(&store.read()?, &report.table)?.map(|stored| stored.provenance);
         match now.filter(|_| has_sole_source) {
-            Some(now) if now.has_other_columns => {
-                whole(Some("the source has other columns or types now".into()))
+            Some(Provenance { mismatch: Some(_), .. }) => {
+                whole(Some("the source has other columns, types or spellings now".into()))
             }
             Some(now) if now.is_incomplete => whole(Some("too little was kept of the others".into())),
             _ => Ok(report),

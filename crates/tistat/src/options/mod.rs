@@ -84,7 +84,7 @@ pub struct Options {
 }
 
 /// [`Options`], checked and with every default filled in.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Settings {
     pub(crate) collect: CollectOptions,
     pub(crate) build: BuildOptions,

@@ -43,6 +43,19 @@ impl Listing {
                 }
             }
         }
+        if let Rows::Local(table) = rows {
+            let rules: HashMap<_, _> = table
+                .partition_rules()
+                .into_iter()
+                .map(|(name, rule)| (name.map(|name| name.to_lowercase()), rule))
+                .collect();
+            for listed in &mut listing.partitions {
+                if let Some(rule) = rules.get(&listed.key()).or(rules.get(&None)) {
+                    listed.definition =
+                        Some(hash(&format!("{} {rule}", listed.definition.as_deref().unwrap_or_default())));
+                }
+            }
+        }
         listing
     }
 
@@ -53,10 +66,6 @@ impl Listing {
             .iter()
             .map(|(name, print)| (name.as_deref().map(str::to_lowercase), print))
             .collect();
-        // Under a schema that hides a server's rule, any change in its names may have moved rows.
-        let hidden_rule =
-            (is_server && declared.is_empty() && !opened.is_empty()).then(|| hash(&opened.join("\0")));
-
         let on_disk = fingerprints.iter().filter_map(|(name, _)| name.as_deref());
         let mut names: Vec<Option<&str>> = declared
             .iter()
@@ -73,7 +82,7 @@ impl Listing {
             // Partitions that are routed out of the same files share those files' fingerprint.
             let fingerprint = prints.get(&key).or(prints.get(&None)).map(|&print| print.clone());
             if *listing.places.entry(key).or_insert(at) == at {
-                let definition = definitions.get(at).map(|text| hash(text)).or(hidden_rule.clone());
+                let definition = definitions.get(at).map(|text| hash(text));
                 listing.partitions.push(Origin {
                     name: name.map(Into::into),
                     source: None,

@@ -9,6 +9,7 @@ mod listing;
 mod staleness;
 mod stored;
 
+use advisor::staleness::Reason;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::definition::{first_difference, item_definition, layout_items};
@@ -31,8 +32,31 @@ pub(crate) struct Provenance {
     pub(crate) items: Vec<ItemOrigin>,
     /// Whether the global statistics were rebuilt from too small a sample, or from thinned sketches.
     pub(crate) is_incomplete: bool,
-    /// Whether the source was found to have other columns or types than the stored schema.
-    pub(crate) has_other_columns: bool,
+    /// Why the partitions do not add up to what one analyze of them all would give, if they do not.
+    pub(crate) mismatch: Option<Mismatch>,
+    /// What was detected of how values are spelled: see [`sources::Table::conventions`].
+    pub(crate) conventions: Option<String>,
+    /// Whether partitions were dropped since types and spellings were last inferred from all files.
+    pub(crate) has_old_inference: bool,
+}
+
+/// In what the partitions of a table differ from each other, or from their source.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Mismatch {
+    Columns,
+    Conventions,
+    Options,
+}
+
+impl Mismatch {
+    pub(crate) fn reason(self) -> Reason {
+        match self {
+            Self::Columns => Reason::Redefined,
+            Self::Conventions => Reason::ReadOtherwise,
+            Self::Options => Reason::OtherOptions,
+        }
+    }
 }
 
 /// The rows behind the statistics of one partition.
@@ -106,6 +130,13 @@ impl Provenance {
         self.partitions = staying.chain(scanned).collect();
         self.partitions.sort_by_cached_key(Origin::key);
         self.sources = kept.iter().map(|&at| earlier[at].clone()).chain(source.clone()).collect();
+    }
+
+    /// Notes that a scan, or a look at all files, has detected `conventions`.
+    pub(crate) fn detect(&mut self, conventions: String) {
+        if self.conventions.get_or_insert_with(|| conventions.clone()) != &conventions {
+            self.mismatch.get_or_insert(Mismatch::Conventions);
+        }
     }
 
     /// Whether nothing shows that `other` was made from other rows.

@@ -8,7 +8,7 @@ use serde::Serialize;
 use stats_builder::{Item, Origin as Made};
 use stats_store::Snapshot;
 
-use super::{ItemOrigin, Listing, Origin, Stored, first_difference, layout_items};
+use super::{ItemOrigin, Listing, Mismatch, Origin, Stored, layout_items};
 use crate::{Error, Source, lookup};
 
 /// Whether a table's statistics are stale, and why.
@@ -22,6 +22,9 @@ pub struct Staleness {
     pub source_error: Option<String>,
     /// Why more may be stale than was found, if so: the store may know no source, for example.
     pub unchecked: Option<String>,
+    /// Whether that is because a source which it knows did not answer.
+    #[serde(skip)]
+    pub(crate) has_lost_source: bool,
 }
 
 impl Staleness {
@@ -32,7 +35,7 @@ impl Staleness {
 }
 
 /// Finds what is stale in `table`: by recorded changes past `ratio`, by the names, sizes and times of its
-/// source's files, and by what later analyzes left out. No file is opened, and no server is asked.
+/// source's files, and by what later analyzes left out. No file is read, and no server is asked.
 pub fn staleness(store: &Snapshot, table: &str, ratio: f64) -> Result<Staleness, Error> {
     let stored = Stored::of(store, lookup::table(store, table)?)?;
     Ok(Survey::new(store, &stored, ratio, false)?.staleness)
@@ -55,19 +58,20 @@ pub(crate) struct Survey {
 }
 
 impl Survey {
-    /// If it `asks_servers`, it also compares their definitions of the table with the stored one.
+    /// If it `opens_sources`, it also compares a server's definition of the table with the stored one, and
+    /// infers the columns of files again if partitions were dropped since.
     pub(crate) fn new(
         store: &Snapshot,
         stored: &Stored,
         ratio: f64,
-        asks_servers: bool,
+        opens_sources: bool,
     ) -> Result<Self, Error> {
         let (provenance, mut survey) = (&stored.provenance, Self::default());
         let latest: Vec<Option<usize>> =
             provenance.sources.iter().map(|source| provenance.source_like(source)).collect();
         let mut listings = Vec::new();
         for at in (0..latest.len()).filter(|&at| latest[at] == Some(at)) {
-            listings.push((at, survey.look_at(stored, &stored.source(at), asks_servers)));
+            listings.push((at, survey.look_at(stored, &stored.source(at), opens_sources)));
         }
 
         let records: HashMap<_, _> =
@@ -92,6 +96,12 @@ impl Survey {
             survey.sources.extend(origin.key().zip(source));
             survey.scopes.push(scope);
         }
+        if opens_sources
+            && provenance.has_old_inference
+            && let Some(source) = provenance.sole_source().filter(|source| !source.is_server())
+        {
+            survey.infer_again(stored, source);
+        }
         survey.add_unanalyzed(stored, &listings);
         survey.add_items(stored, ratio)?;
 
@@ -110,9 +120,9 @@ impl Survey {
     }
 
     /// The partitions that `source` has now, if it can be asked and does answer.
-    fn look_at(&mut self, stored: &Stored, source: &Source, asks_servers: bool) -> Option<Listing> {
+    fn look_at(&mut self, stored: &Stored, source: &Source, opens_sources: bool) -> Option<Listing> {
         let found = match source.is_server() {
-            true if asks_servers => self.ask_server(stored, source),
+            true if opens_sources => self.ask_server(stored, source),
             true => return None,
             false => {
                 source.fingerprints(None).map(|prints| Listing::of_files(&stored.record.schema, &prints))
@@ -120,19 +130,27 @@ impl Survey {
         };
         // Files that are gone fail a refresh, unless they gave only some partitions, as a staging directory does.
         let is_failure = !source.is_server() && stored.provenance.sole_source().is_some();
+        self.staleness.has_lost_source |= found.is_err() && !is_failure;
         let problem =
             if is_failure { &mut self.staleness.source_error } else { &mut self.staleness.unchecked };
         found.map_err(|error| *problem = Some(error.to_string())).ok()
     }
 
+    /// Dropped partitions may have been what made a type wide, or gave a column at all.
+    fn infer_again(&mut self, stored: &Stored, source: &Source) {
+        let schema = stored.provenance.has_schema.then_some(&stored.record.schema);
+        // Files that cannot be read show as changed or gone.
+        let Ok(table) = source.open_to_sample(schema, None, 1, true) else { return };
+        if !stored.has_columns_of(table.schema()) {
+            self.findings.push(Finding::of_table(Reason::Redefined, Vec::new()));
+        } else if stored.provenance.conventions.as_ref().is_some_and(|known| *known != table.conventions()) {
+            self.findings.push(Finding::of_table(Reason::ReadOtherwise, Vec::new()));
+        }
+    }
+
     fn ask_server(&mut self, stored: &Stored, source: &Source) -> Result<Listing, Error> {
         let rows = source.connect(None, None, 1)?;
-        let (schema, _) =
-            stored.options.clone().fitted_to(rows.schema()).0.with_indexes(rows.schema().clone())?;
-        let known = &stored.record.schema;
-        if Item::all(known).count() != Item::all(&schema).count()
-            || first_difference(known, &schema, Item::all(known)).is_some()
-        {
+        if !stored.has_columns_of(rows.schema()) {
             self.findings.push(Finding::of_table(Reason::Redefined, Vec::new()));
         }
         Ok(Listing::of_rows(&rows, &Vec::new(), true))
@@ -238,12 +256,10 @@ impl Survey {
             ),
             (Reason::Unanalyzed, lacking.map(|item| item.name(schema).into()).collect()),
         ];
-        let of_table = [
-            (Reason::Redefined, provenance.has_other_columns && self.findings.is_empty()),
-            (Reason::Incomplete, provenance.is_incomplete && provenance.sole_source().is_some()),
-        ];
-        let of_table =
-            of_table.into_iter().filter(|(_, is_so)| *is_so).map(|(reason, _)| (reason, Vec::new()));
+        let mismatch = provenance.mismatch.map(Mismatch::reason).filter(|_| self.findings.is_empty());
+        let incomplete =
+            (provenance.is_incomplete && provenance.sole_source().is_some()).then_some(Reason::Incomplete);
+        let of_table = mismatch.into_iter().chain(incomplete).map(|reason| (reason, Vec::new()));
         let of_columns = of_columns.into_iter().filter(|(_, names)| !names.is_empty());
         self.findings
             .extend(of_table.chain(of_columns).map(|(reason, names)| Finding::of_table(reason, names)));

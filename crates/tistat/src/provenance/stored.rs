@@ -3,11 +3,14 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use datum::TableSchema;
 use serde::{Deserialize, Serialize};
 use stats_builder::{Item, Layout};
 use stats_store::{PartitionRecord, Snapshot, TableRecord, Transaction};
 
-use super::{ItemOrigin, Listing, Origin, Provenance, item_definition, layout_items};
+use super::{
+    ItemOrigin, Listing, Mismatch, Origin, Provenance, first_difference, item_definition, layout_items,
+};
 use crate::source::Remembered;
 use crate::{Error, Options, Source};
 
@@ -84,8 +87,9 @@ impl Stored {
         };
         provenance.partitions.sort_by_cached_key(Origin::key);
         // Format 1 could hold partitions of an earlier partitioning beside those of a later one.
-        provenance.has_other_columns = declared.is_partitioned()
-            && analyzed.iter().any(|record| declared.get(Some(&record.name)).is_none());
+        let is_undeclared = |record: &&PartitionRecord| declared.get(Some(&record.name)).is_none();
+        provenance.mismatch =
+            (declared.is_partitioned() && analyzed.iter().any(is_undeclared)).then_some(Mismatch::Columns);
 
         let pooled: Vec<Item> = layout_items(&self.options.layout(schema.clone())?).collect();
         let mut items = pooled.clone();
@@ -135,6 +139,15 @@ impl Stored {
         Item::all(schema)
             .filter_map(|item| Some((item, *origins.get(&*item_definition(schema, item))?)))
             .collect()
+    }
+
+    /// Whether a source with the schema `found` has just the stored columns and indexes, and the stored key.
+    pub(crate) fn has_columns_of(&self, found: &TableSchema) -> bool {
+        let known = &self.record.schema;
+        self.options.with_indexes(found.clone()).is_ok_and(|(found, _)| {
+            Item::all(&found).eq(Item::all(known))
+                && first_difference(known, &found, Item::all(known)).is_none()
+        })
     }
 
     /// The layout of the kept sample and sketches.

@@ -187,11 +187,7 @@ impl Sequence {
                 (line, Some(Told { has_source: true, ..partial }))
             }
             6..=8 if self.told.is_some() => ("refresh".into(), self.told.clone()),
-            // Dropping reads no row, so it cannot see that the types would now be inferred narrower.
-            9 if !partitions.is_empty()
-                && self.told.is_some()
-                && !self.story.iter().any(|step| step.contains("at Some")) =>
-            {
+            9 if !partitions.is_empty() && self.told.is_some() => {
                 (format!("drop t --partition {}", self.dice.pick(&partitions)), self.told.clone())
             }
             10 => {
