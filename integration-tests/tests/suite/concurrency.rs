@@ -14,7 +14,7 @@ use crate::support::{Workdir, integers, simulated, tpch_file};
 fn during(analysis: Analysis, store: &Store, meanwhile: impl FnOnce()) -> Report {
     let (gate, once) = (Arc::new(Barrier::new(2)), Once::new());
     let scan = Arc::clone(&gate);
-    let pause = move |_| once.call_once(|| (0..2).for_each(|_| drop(scan.wait())));
+    let pause = move |_| once.call_once(|| (0..2).for_each(|_| _ = scan.wait()));
     thread::scope(|scope| {
         let running = scope.spawn(|| analysis.execution(Execution::default().on_progress(pause)).run(store));
         gate.wait();

@@ -149,6 +149,9 @@ impl Context {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
+    // With this signal blocked, a write past `ulimit -f` is an error like any other, and not a silent end.
+    #[cfg(unix)]
+    let _ = nix::sys::signal::SigSet::from(nix::sys::signal::Signal::SIGXFSZ).thread_block();
     allocator::tune();
     if let Err(error) = input::refuse_passwords(std::env::args_os()) {
         output::message("error", &error.to_string());
