@@ -10,7 +10,9 @@ use datum::{IntWidth, TableSchema, key};
 use region_worker::{Batch, BatchSink, ColumnBuffer, RegionSource, ScanSpec, WorkerError};
 use stats_proto::coprocessor::KeyRange;
 
-use crate::columnar::{BATCH_ROWS, Columns, Field, Kind, MICROS_PER_DAY, Part, Raw, Selection, Supply, Unit};
+use crate::columnar::{
+    BATCH_ROWS, ColumnSource, Columns, Field, FileSchema, Kind, MICROS_PER_DAY, Raw, Selection, Unit,
+};
 use crate::{Partition, SourceError, SourceOptions, Table, handle_splits};
 
 /// What messages call the batches.
@@ -64,12 +66,12 @@ impl ArrowTable {
             numbered.push((before, batch));
         }
         let field = |(index, (name, data_type))| Field { name, kind: kind(&data_type), index };
-        let part = Part {
+        let batch_schema = FileSchema {
             name: PLACE.to_owned(),
             fields: expected.into_iter().enumerate().map(field).collect(),
             has_rows: true,
         };
-        let columns = Columns::resolve(vec![part], &[], options, &|_, _| false)?;
+        let columns = Columns::resolve(vec![batch_schema], &[], options, &|_, _| false)?;
         let inferred = || TableSchema::new(options.table_name().unwrap_or("arrow"), columns.list().to_vec());
         let schema = options.schema().cloned().map_or_else(inferred, Ok)?;
         let table = Self {
@@ -110,7 +112,7 @@ impl RegionSource for ArrowTable {
             let offset = self.held(column)?;
             supplies.push((
                 offset,
-                self.columns.supply(0, offset)?,
+                self.columns.column_source(0, offset)?,
                 ColumnBuffer::new(column.sql_type().clone()),
             ));
         }
@@ -127,12 +129,12 @@ impl RegionSource for ArrowTable {
                 let mut gathered: Vec<Gathered<'_>> = supplies.iter().map(|_| Gathered::default()).collect();
                 let mut strings = vec![Vec::new(); supplies.len()];
                 let mut columns = Vec::with_capacity(supplies.len());
-                for (((offset, supply, buffer), gathered), strings) in
+                for (((offset, column_source, buffer), gathered), strings) in
                     supplies.iter_mut().zip(&mut gathered).zip(&mut strings)
                 {
-                    columns.push(match supply {
-                        Supply::Nulls(nulls) => nulls.column(handles.len()),
-                        Supply::Values((index, converter)) => {
+                    columns.push(match column_source {
+                        ColumnSource::Nulls(nulls) => nulls.column(handles.len()),
+                        ColumnSource::Values((index, converter)) => {
                             gathered.gather(batch.column(*index), &rows);
                             converter
                                 .convert(gathered.raw(strings), &gathered.nulls, handles, buffer)

@@ -1,8 +1,8 @@
 //! Block sampling: short key ranges from all over a table.
 //!
-//! The table is cut into pieces of like size. Each run of `stride` pieces is a stretch, and one
-//! piece of each stretch is drawn at random. Every row is thus drawn with the same probability, and
-//! a fixed step cannot fall in with a period in the data.
+//! The table is cut into pieces of about equal size. From each run of `stride` consecutive pieces, one is
+//! drawn at random; that is a block. Every row therefore has the same chance of being drawn, and the sample
+//! cannot line up with a periodic pattern in the data, as a fixed step could.
 
 use std::sync::Arc;
 
@@ -15,17 +15,17 @@ use crate::prepare::with_virtual_columns;
 use crate::scan::prefix_range;
 use crate::{SourceError, Table};
 
-/// A table of up to this many times the sample is read whole, which costs little more.
+/// A table with at most this many times the sample's rows is read in full, which costs little more.
 const SMALL_TABLE: u64 = 16;
-/// A block has this many times as many rows as there are blocks, since finding it costs far more
-/// than reading a row: 64 blocks of 512 rows for a sample of 32,768.
+/// The ratio of the rows in a block to the number of blocks: a sample of 32,768 rows is 64 blocks of 512.
+/// Blocks are few and long because seeking to one costs far more than reading a row.
 const ROWS_TO_BLOCKS: u64 = 8;
-/// TiKV splits a region at this many keys, so no stretch is longer while the blocks last.
+/// TiKV splits a region at this many keys. If the sample is large enough, there is a block for each region.
 const REGION_ROWS: u64 = 2_560_000;
 const MIN_BLOCK_ROWS: u64 = 16;
-/// Bounds the split keys. In a larger table the blocks grow, and only some of their rows are kept.
+/// Limits the number of split keys. A larger table gets larger blocks, of which only some rows are kept.
 const MAX_PIECES: u64 = 1 << 18;
-/// A piece of a table that is read whole is long enough to be worth its request.
+/// When the table is read in full, each piece has at least this many rows, to be worth a request.
 const MIN_WHOLE_PIECE_ROWS: u64 = 8192;
 
 /// Some blocks of a table. Each is scanned as a table with an [id](Self::id) of its own.
@@ -38,8 +38,8 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    /// Chooses blocks that hold about `rows` together, and at least one in `max_stride` of the
-    /// table's. A source that pays for each split key is spared by a low `max_stride`.
+    /// Chooses blocks that together hold about `rows` rows, and that are at least one in every `max_stride`
+    /// pieces of the table. Give a low `max_stride` for a source whose split keys are costly to find.
     pub fn choose(
         table: &Arc<dyn Table>,
         rows: u64,
@@ -75,7 +75,7 @@ impl Blocks {
                 pieces += 1;
             }
         }
-        // The source could not be cut as finely as that.
+        // The source could not be cut into enough pieces, so read all of it.
         if stride > 1 && pieces < 2 * stride {
             return Self::choose(table, rows, 1, seed);
         }
@@ -105,15 +105,15 @@ impl Blocks {
         Some(self.expected_rows? as f64 * self.count() as f64 / self.pieces.max(1) as f64)
     }
 
-    /// The positions of the blocks, in an order whose every beginning is spread over the table.
+    /// The positions of the blocks, ordered so that the first few are always spread over the whole table.
     pub fn spread_order(&self) -> Vec<usize> {
         let mut order: Vec<usize> = (0..self.count()).collect();
         order.sort_unstable_by_key(|position| position.reverse_bits());
         order
     }
 
-    /// The rows in the table, given those `found` in the blocks that were read. The source's own
-    /// figure is often exact, so it stands unless they refute it.
+    /// Estimates the table's rows from the row counts `found` in the blocks that were read. The source's own
+    /// figure is often exact, so it is used unless those counts contradict it.
     pub fn table_rows(&self, found: &[u64]) -> u64 {
         let (seen, read) = (found.iter().sum::<u64>(), found.len() as f64);
         if found.len() == self.pieces || found.is_empty() {
@@ -122,7 +122,7 @@ impl Blocks {
         let mean = seen as f64 / read;
         let variance =
             found.iter().map(|&rows| (rows as f64 - mean).powi(2)).sum::<f64>() / (read - 1.0).max(1.0);
-        // Pieces of equal size still differ by a row.
+        // The margin is three standard errors plus one row a piece, since even cuts still differ by a row.
         let (scaled, margin) =
             (mean * self.pieces as f64, (3.0 * (variance / read).sqrt() + 1.0) * self.pieces as f64);
         let expected =

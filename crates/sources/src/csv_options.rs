@@ -26,7 +26,7 @@ pub struct CsvOptions {
     /// Stores and parts compare this JSON as text, and those of format 1 lack the field.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) skip_footer: Option<u64>,
-    /// The files come from Dumpling, whose habits apply where the other fields say nothing.
+    /// The files come from Dumpling, whose defaults apply to the fields that are unset.
     #[serde(skip)]
     pub(crate) dumpling: bool,
 }

@@ -177,7 +177,8 @@ impl<'a> Export<'a> {
         Ok(export)
     }
 
-    /// The table that `options` call `table` or `database.table`. Case matters only where it must.
+    /// The table that `options` name as `table` or `database.table`. An exact spelling wins over one that
+    /// differs in case.
     fn find(&self, options: &SourceOptions) -> Result<(&Name, &TableFiles), SourceError> {
         const SHOWN: usize = 10;
         let wanted = options.table_name().or(options.schema().map(TableSchema::name));

@@ -1,4 +1,4 @@
-//! A look at a few batches of a table, to foresee what memory its analyze needs.
+//! Reads a few batches of a table, to forecast the memory that its analyze needs.
 
 use std::collections::HashSet;
 
@@ -13,7 +13,7 @@ use crate::{SourceError, Table};
 /// The table is cut into this many ranges, and the first batch of every fifth is read, the last one too.
 const RANGES: usize = 16;
 const STEP: usize = 5;
-/// No number or date that a worker counts as a word has a datum of this many bytes.
+/// A datum of this many bytes or more is not a number or date that a worker counts as a 64-bit word.
 const LONGER_THAN_WORDS: usize = 17;
 
 /// What a few batches suggest of a column.
@@ -22,7 +22,7 @@ const LONGER_THAN_WORDS: usize = 17;
 pub struct Glance {
     /// The mean bytes of a sampled value, in the batch where that was greatest.
     pub width: f64,
-    /// That, if values too long for statistics are sampled all the same, as TiKV does.
+    /// The same mean, if values that are too long for statistics are sampled too, as TiKV does.
     pub full_width: f64,
     /// For numbers and dates, how many values fit between the extremes of the batch where that was greatest.
     pub span: Option<u64>,

@@ -10,8 +10,8 @@ use stats_proto::coprocessor::KeyRange;
 use crate::scan::{PartitionList, even_cuts, row_numbers};
 use crate::{Partition, SourceError, Table};
 
-/// Only the listed partitions of a table of files, each with only the rows in its ascending ranges,
-/// counted from 0. The rows keep their handles, and so their weights.
+/// A view of a table of files with only the listed partitions, and in each only the rows in the given ranges.
+/// The ranges must ascend, and count rows from 0. Rows keep their handles, and so their sampling weights.
 pub fn restrict(table: Arc<dyn Table>, rows: Vec<(Partition, Vec<Range<u64>>)>) -> Arc<dyn Table> {
     let counted = |(partition, ranges): &(Partition, Vec<Range<u64>>)| {
         partition.clone().with_rows(ranges.iter().map(|range| range.end - range.start).sum())

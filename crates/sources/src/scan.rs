@@ -110,7 +110,8 @@ pub(crate) fn even_cuts(len: u64, regions: u64) -> impl Iterator<Item = u64> {
     (1..regions).map(move |region| (u128::from(len) * u128::from(region) / u128::from(regions)) as u64)
 }
 
-/// For tables that hold record keys only: an index would otherwise pass for empty.
+/// Refuses a range of index keys. Tables that hold only record keys need this, or an index would seem to be
+/// empty.
 pub(crate) fn refuse_index_range(range: &KeyRange) -> Result<(), WorkerError> {
     match key::index_id(&range.start) {
         Some(id) => Err(WorkerError::Source(format!("this table holds no keys of index {id}"))),

@@ -68,8 +68,8 @@ pub trait Table: RegionSource + Send + Sync {
         0
     }
 
-    /// After a scan has failed on a value that does not fit a type inferred from earlier rows: the
-    /// same table with types that fit all its rows. Otherwise `None`.
+    /// Call this after a scan has failed. If the cause was a value that does not fit a type inferred from
+    /// earlier rows, it returns the same table with types that fit all its rows. Otherwise it returns `None`.
     fn widened(&self) -> Result<Option<Arc<dyn Table>>, SourceError> {
         Ok(None)
     }

@@ -7,7 +7,7 @@ use crate::token::{Kind, Token};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Cursor<'a> {
-    /// What is left. Never empty, as the end token is never consumed.
+    /// The tokens that remain. This is never empty, because the end token is never consumed.
     tokens: &'a [Token],
 }
 

@@ -27,6 +27,8 @@ mod zone;
 
 use datum::{Expr, IndexPart, TableSchema};
 pub use error::{Place, SqlError};
+#[doc(hidden)]
+pub use scope::nearest_name;
 pub use workload::{
     ColumnUse, Condition, Entry, FirstRows, Lookup, Query, QueryGroup, QueryReader, ResolvedQuery, TableRead,
     TableUsage, UsageKind, Workload,
@@ -101,7 +103,8 @@ pub fn parse_index(text: &str, schema: &TableSchema) -> Result<Vec<IndexPart>> {
     Ok(parts)
 }
 
-/// Runs one level of a recursion. Unoptimised, the deepest text that we accept outgrows a thread's 2 MiB.
+/// Runs one level of a recursion with enough stack. In a debug build, the deepest text that we accept needs
+/// more than a thread's 2 MiB.
 fn with_stack<T>(level: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(256 << 10, 2 << 20, level)
 }

@@ -30,16 +30,20 @@ impl<'a> Scope<'a> {
     }
 }
 
-/// The end of a message that offers the closest of `known`, if that is a likely misspelling or contains `name`.
+/// A "did you mean" to append to a message about `name`, or nothing if no `known` name is close.
 pub(crate) fn suggestion<'k>(name: &str, known: impl Iterator<Item = &'k str>) -> String {
+    nearest_name(name, known).map(|other| format!("; did you mean {other:?}?")).unwrap_or_default()
+}
+
+/// The closest of the `known` names that `name` is a likely misspelling or a part of, ignoring case.
+pub fn nearest_name<'k>(name: &str, known: impl Iterator<Item = &'k str>) -> Option<&'k str> {
     let name = name.to_lowercase();
     let length = name.chars().count();
     let candidates = known.filter_map(|other| {
         let lowercase = other.to_lowercase();
         let distance = strsim::osa_distance(&name, &lowercase);
-        (distance <= length.div_ceil(3) || (length >= 3 && lowercase.contains(&name)))
-            .then_some((distance, other))
+        let is_misspelling = distance <= length.div_ceil(3) && distance < length;
+        (is_misspelling || (length >= 3 && lowercase.contains(&name))).then_some((distance, other))
     });
-    let nearest = candidates.min_by_key(|&(distance, _)| distance);
-    nearest.map(|(_, other)| format!("; did you mean {other:?}?")).unwrap_or_default()
+    candidates.min_by_key(|&(distance, _)| distance).map(|(_, other)| other)
 }

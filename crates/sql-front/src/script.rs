@@ -80,7 +80,8 @@ impl<'a> Script<'a> {
         if cursor.eat("USE") {
             self.current_database = Some(cursor.name()?);
         } else if cursor.eat("DELIMITER") {
-            // Up to the next DELIMITER are the bodies of routines, whose statements do not run now.
+            // Skip to the next DELIMITER. The text up to it defines routines, whose statements do not run
+            // now.
             while !cursor.at_end() && !cursor.at(";") || cursor.at("; ;") {
                 while !cursor.at_end() && !cursor.eat("DELIMITER") {
                     cursor.advance();

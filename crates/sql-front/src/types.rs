@@ -50,7 +50,8 @@ impl<'a> TextOptions<'a> {
             (None, Some(name)) => (name, name.text.as_str()),
             (None, None) => return Ok(Collation::Utf8mb4Bin),
         };
-        // MySQL 8 always prints its own default for utf8mb4, so this is that of older releases and of MariaDB.
+        // MySQL 8 always prints the collation of utf8mb4, so a missing one means the default of older
+        // releases and of MariaDB.
         if self.follows_mysql
             && self.lacks_collation()
             && let Ok(default) = Collation::from_name(&format!("{charset}_general_ci"))

@@ -1,7 +1,8 @@
 //! Predicates that were written in a session's time zone.
 //!
-//! Statistics hold `TIMESTAMP` values in UTC. A constant that is compared with one moves to UTC, so that the
-//! comparison can still use the histogram. Anywhere else, as in `HOUR(placed)`, the value moves to the zone.
+//! Statistics hold `TIMESTAMP` values in UTC. A constant that is compared with such a value is converted to
+//! UTC, so that the comparison can still use the histogram. Anywhere else, as in `HOUR(placed)`, the value is
+//! converted to the session's zone.
 
 use datum::{DateTime, Expr, Function, IntervalUnit, IsTest, SqlType, TableSchema, Value};
 use jiff::Timestamp;
@@ -12,8 +13,9 @@ use crate::error::{Result, SqlError};
 /// The end of MySQL's `TIMESTAMP`. Values beyond it keep the offset that was last in force.
 const LAST_SECOND: i64 = i32::MAX as i64;
 
-/// A move repeats its operand for each change of the zone's offset and adds about 10 levels, so this lets two
-/// moves nest, as in `UNIX_TIMESTAMP(DATE(placed))`, and keeps a third from making millions of nodes.
+/// The deepest operand that is converted between zones. A conversion repeats its operand for each change of
+/// the zone's offset, and adds about 10 levels. This limit lets two conversions nest, as in
+/// `UNIX_TIMESTAMP(DATE(placed))`, and stops a third from making millions of nodes.
 const MAX_MOVED_DEPTH: usize = 18;
 
 const MICROS: i64 = 1_000_000;
@@ -89,7 +91,8 @@ impl Session<'_> {
         }
     }
 
-    /// `None` if the constant needs no change, or is no time, which binding will report.
+    /// The constant as a time in UTC. `None` if it needs no change, or if it is not a time, which binding
+    /// will report.
     fn instant_of(&self, constant: &Expr) -> Option<DateTime> {
         let Ok(Some(Value::DateTime(wall))) = constant.constant_against(&SqlType::DateTime { fsp: 6 }) else {
             let Expr::Literal(Value::Bytes(text)) = constant else { return None };

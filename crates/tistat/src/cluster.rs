@@ -15,18 +15,18 @@ use transport::{Cluster, Fault, FaultLog, Faults, FaultyCluster, Placement, Tran
 
 use crate::{Error, Execution, Progress, Report, harness};
 
-/// Where the bounds of an index's histogram fall depends on its regions, so the [`Execution`] has no say
-/// in them. This many keys are a few milliseconds of work.
+/// The bounds of an index's histogram depend on its regions, so the [`Execution`] must not change their size.
+/// This many keys take a few milliseconds to scan.
 const INDEX_REGION_ROWS: u64 = 250_000;
 /// Under faults, a region can split into about this many.
 const PIECES_PER_REGION: u64 = 8;
 /// In real time, a late reply takes this long, and so does the call whose reply is lost.
 const REAL_DELAY: Duration = Duration::from_secs(1);
 
-/// The clock that faults strike by.
+/// The clock by which faults are timed.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Time {
-    /// That of a root in this process.
+    /// The virtual clock of a root in this process.
     Virtual,
     Real,
 }
@@ -73,7 +73,7 @@ impl Stores {
         let mut cluster = FaultyCluster::new(
             &shape,
             split_keys,
-            splits.loose_keys(faults)?,
+            splits.keys_for_faults(faults)?,
             worker,
             faults,
             fault_log.clone(),
@@ -188,8 +188,9 @@ impl Splits<'_> {
         Ok(keys)
     }
 
-    /// The keys at which `faults` may split and merge regions, since a source cannot start a scan just anywhere.
-    fn loose_keys(&self, faults: &Faults) -> Result<Vec<Vec<u8>>, Error> {
+    /// The keys at which `faults` may split and merge regions. They are chosen beforehand, since a source
+    /// cannot start a scan at any key.
+    fn keys_for_faults(&self, faults: &Faults) -> Result<Vec<Vec<u8>>, Error> {
         let mut keys = self.keys(1, faults.reshapes_indexes())?;
         if faults.rate(Fault::Split) > 0.0 {
             keys.extend(self.keys(PIECES_PER_REGION, faults.reshapes_indexes())?);
@@ -243,7 +244,7 @@ impl Worker {
                     expected_rows: self.expected_rows,
                 });
             }
-            // On virtual time the root shares this thread, and cannot abandon the request.
+            // On virtual time the root runs on this same thread, so it cannot abandon the request itself.
             let is_cancelled = self.execution.cancel.as_ref().is_some_and(|cancel| cancel.check().is_err());
             let is_late = self.deadline.is_some_and(|deadline| Instant::now() >= deadline);
             if is_cancelled || is_late || is_abandoned() { Err(Interrupt::Cancelled) } else { Ok(()) }

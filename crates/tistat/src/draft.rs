@@ -7,14 +7,15 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tempfile::NamedTempFile;
 
-/// The drafts of this process, for an exit that runs no destructor.
+/// The unfinished files of this process, so that an exit that runs no destructors can remove them.
 static OPEN: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 fn open_drafts() -> MutexGuard<'static, Vec<PathBuf>> {
     OPEN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// A hidden file beside `target`, which takes its place when finished and is removed when dropped.
+/// A hidden file beside `target`. It replaces `target` when it is finished, and is removed if it is dropped
+/// before that.
 pub(crate) struct Draft {
     file: NamedTempFile,
     target: PathBuf,

@@ -18,7 +18,7 @@ const MAX_REGIONS: usize = 10_000_000;
 const MAX_REGION_ROWS: u64 = 2_560_000;
 /// Below this, a region's reply costs more than its scan.
 const MIN_REGION_ROWS: u64 = 100_000;
-/// With this many regions to a thread, the last one leaves the others idle only briefly.
+/// With this many regions for each thread, threads are idle only briefly while the last region is scanned.
 const REGIONS_PER_THREAD: u64 = 16;
 /// Enough requests for most kinds of fault to strike at their usual rate.
 const REGIONS_UNDER_FAULTS: usize = 100;
@@ -81,8 +81,9 @@ impl Execution {
         /// Whether a store's small regions are asked in one request. On by default, except in a table of
         /// many columns and few rows.
         batching: bool,
-        /// The bytes that the analyze may hold. If fewer threads do not keep it, the sample shrinks and the
-        /// report has a warning. If that does not either, the analyze is refused with [`Error::Memory`].
+        /// The most bytes that the analyze may hold. It first uses fewer threads. If that is not enough, the
+        /// sample shrinks and the report has a warning. If that is not enough either, the analyze is refused
+        /// with [`Error::Memory`].
         memory_limit: u64,
         /// A switch that stops the analyze and leaves the store as it was.
         cancel: Cancel,
@@ -130,7 +131,7 @@ impl Execution {
     pub(crate) fn root_options(&self) -> Result<RootOptions, Error> {
         let mut options = RootOptions::default();
         if self.faults.is_some() {
-            // A seed must replay on a machine with other cores.
+            // Default to one thread, so that a seed gives the same run on a machine with any number of cores.
             (options.virtual_time, options.threads) = (true, 1);
         }
         options.retry.timeout = self.timeout;
@@ -139,7 +140,7 @@ impl Execution {
         options.workers_name_places = self.worker.is_none();
         options.threads = within("threads", self.threads.unwrap_or(options.threads), 1, MAX_THREADS)?;
         let cluster = self.cluster_options(options.threads, 0)?;
-        // One request running on each thread and one waiting; more when most are on their way.
+        // Each thread has one request running and one waiting. With latency, more are needed to keep it busy.
         let per_thread = if self.latency.is_some_and(|latency| !latency.is_zero()) { 8 } else { 2 };
         let concurrency = self.concurrency.unwrap_or(per_thread * cluster.stores * cluster.threads_per_store);
         options.concurrency = within("concurrency", concurrency, 1, MAX_REGIONS)?;
@@ -170,7 +171,7 @@ impl Execution {
         let under_faults =
             (self.faults.is_some() && self.region_rows.is_none()).then_some(REGIONS_UNDER_FAULTS);
         if let Some(regions) = self.regions.or(under_faults) {
-            // One each, and the rest in proportion.
+            // Each partition gets one region, and the rest are shared out in proportion to rows.
             let spare = within("regions", regions, 1, MAX_REGIONS)?.saturating_sub(rows.len()) as u128;
             let share = |rows: u64| (spare * u128::from(rows) / u128::from(total.max(1))) as u64;
             let with_share = |before: &mut u64, &rows: &u64| {

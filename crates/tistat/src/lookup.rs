@@ -43,13 +43,7 @@ pub(crate) fn not_found<'a>(
     known: impl Iterator<Item = &'a str>,
 ) -> Error {
     let known: Vec<&str> = known.collect();
-    let likeness =
-        |other: &&str| strsim::normalized_damerau_levenshtein(&name.to_lowercase(), &other.to_lowercase());
-    let nearest = known
-        .iter()
-        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-        .filter(|nearest| likeness(nearest) >= 0.5);
-    let hint = match nearest {
+    let hint = match sql_front::nearest_name(name, known.iter().copied()) {
         Some(nearest) => format!("; did you mean `{nearest}`?"),
         None if known.is_empty() => ", nor any other".into(),
         None => format!("; it has {}", list(&known)),

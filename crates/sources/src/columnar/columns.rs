@@ -16,21 +16,21 @@ use crate::{SourceError, SourceOptions};
 /// A top-level field of a file.
 pub(crate) struct Field {
     pub(crate) name: String,
-    /// An error says what it is that cannot be read, as in "nested".
+    /// The field's type. The error says why it cannot be read, in a word such as "nested".
     pub(crate) kind: Result<Kind, String>,
-    /// Where the format finds its values.
+    /// The index by which the file format finds the field's values.
     pub(crate) index: usize,
 }
 
-/// A file, or a list of record batches.
-pub(crate) struct Part {
+/// The fields of one file. A list of Arrow record batches counts as one file.
+pub(crate) struct FileSchema {
     pub(crate) name: String,
     pub(crate) fields: Vec<Field>,
     pub(crate) has_rows: bool,
 }
 
-/// A part, with its fields by their names in lower case.
-struct NamedPart {
+/// The fields of one file, looked up by their names in lower case.
+struct FileFields {
     name: String,
     fields: HashMap<String, Field>,
     has_rows: bool,
@@ -38,7 +38,7 @@ struct NamedPart {
 
 pub(crate) struct Columns {
     list: Vec<Column>,
-    parts: Vec<NamedPart>,
+    files: Vec<FileFields>,
     zone: TimeZone,
     notes: Vec<String>,
     warnings: Vec<String>,
@@ -46,28 +46,31 @@ pub(crate) struct Columns {
 }
 
 impl Columns {
-    /// Matches fields by name. Directory `keys` are left out unless every part has them.
+    /// Matches the files' fields by name. The `keys` of `key=value` directories are left out, unless every
+    /// file has them as fields.
     ///
-    /// `is_all_null` takes a part's offset and a field's index. It is asked only where types differ.
+    /// `is_all_null` takes a file's offset and a field's index. It is called only where the files' types
+    /// differ.
     pub(crate) fn resolve(
-        parts: Vec<Part>,
+        files: Vec<FileSchema>,
         keys: &[String],
         options: &SourceOptions,
         is_all_null: &dyn Fn(usize, usize) -> bool,
     ) -> Result<Self, SourceError> {
         let (mut notes, mut warnings, mut names) = (Vec::new(), Vec::new(), Vec::new());
-        // Writers often have no types to go by when there are no rows, so such parts have no say.
-        let any_has_rows = parts.iter().any(|part| part.has_rows);
+        // A writer often has to guess the types of a file without rows, so such files do not decide the
+        // columns.
+        let any_has_rows = files.iter().any(|file| file.has_rows);
         let mut seen = HashSet::new();
-        let mut name_part = |part: Part| {
+        let mut index_fields = |file: FileSchema| {
             let mut fields = HashMap::new();
-            for (number, mut field) in (1..).zip(part.fields) {
+            for (number, mut field) in (1..).zip(file.fields) {
                 let original = field.name.clone();
                 while field.name.is_empty() || fields.contains_key(&field.name.to_lowercase()) {
                     field.name =
                         format!("{}_{number}", if field.name.is_empty() { "column" } else { &field.name });
                 }
-                if (part.has_rows || !any_has_rows) && seen.insert(field.name.to_lowercase()) {
+                if (file.has_rows || !any_has_rows) && seen.insert(field.name.to_lowercase()) {
                     if field.name != original {
                         notes.push(format!(
                             "Column {original:?} is called {:?}, since names must be distinct.",
@@ -78,18 +81,18 @@ impl Columns {
                 }
                 fields.insert(field.name.to_lowercase(), field);
             }
-            NamedPart { name: part.name, fields, has_rows: part.has_rows }
+            FileFields { name: file.name, fields, has_rows: file.has_rows }
         };
-        let parts: Vec<NamedPart> = parts.into_iter().map(&mut name_part).collect();
-        let voters: Vec<(usize, &NamedPart)> =
-            parts.iter().enumerate().filter(|(_, part)| part.has_rows || !any_has_rows).collect();
+        let files: Vec<FileFields> = files.into_iter().map(&mut index_fields).collect();
+        let voters: Vec<(usize, &FileFields)> =
+            files.iter().enumerate().filter(|(_, file)| file.has_rows || !any_has_rows).collect();
 
         let mut list = Vec::new();
         for name in names {
             let folded = name.to_lowercase();
             let fields: Vec<_> = voters
                 .iter()
-                .filter_map(|&(at, part)| Some((at, &*part.name, part.fields.get(&folded)?)))
+                .filter_map(|&(at, file)| Some((at, &*file.name, file.fields.get(&folded)?)))
                 .collect();
             let lacking = voters.len() - fields.len();
             if lacking > 0 && keys.iter().any(|key| key.to_lowercase() == folded) {
@@ -124,27 +127,27 @@ impl Columns {
         }
         if list.is_empty() && keys.is_empty() && options.schema().is_none() {
             let cause = format!("there is no column that can be analyzed. {}", warnings.join(" "));
-            return Err(SourceError::Data { place: parts[0].name.clone(), cause });
+            return Err(SourceError::Data { place: files[0].name.clone(), cause });
         }
         let findings = list.iter().map(|_| Findings::default()).collect();
-        Ok(Self { list, parts, zone: options.time_zone(), notes, warnings, findings })
+        Ok(Self { list, files, zone: options.time_zone(), notes, warnings, findings })
     }
 
     pub(crate) fn list(&self) -> &[Column] {
         &self.list
     }
 
-    /// Where the part with this `number` has the values of the column at `offset`.
-    pub(crate) fn supply(
+    /// Where the file with this `number` has the values of the column at `offset`.
+    pub(crate) fn column_source(
         &self,
         number: usize,
         offset: usize,
-    ) -> Result<Supply<(usize, Converter<'_>)>, SourceError> {
-        let (part, column) = (&self.parts[number], &self.list[offset]);
+    ) -> Result<ColumnSource<(usize, Converter<'_>)>, SourceError> {
+        let (file, column) = (&self.files[number], &self.list[offset]);
         let refuse = |cause| {
-            Err(SourceError::Data { place: format!("{}, column {:?}", part.name, column.name()), cause })
+            Err(SourceError::Data { place: format!("{}, column {:?}", file.name, column.name()), cause })
         };
-        match part.fields.get(&column.name().to_lowercase()).map(|field| (field.index, &field.kind)) {
+        match file.fields.get(&column.name().to_lowercase()).map(|field| (field.index, &field.kind)) {
             Some((_, Err(what))) => {
                 refuse(format!("it is {what} and cannot be read; analyze the other columns only"))
             }
@@ -152,18 +155,18 @@ impl Columns {
                 refuse("it has no values, but is NOT NULL".to_owned())
             }
             None | Some((_, Ok(Kind::Null))) => {
-                Ok(Supply::Nulls(Nulls(Arc::new(ColumnBuffer::new(column.sql_type().clone())))))
+                Ok(ColumnSource::Nulls(Nulls(Arc::new(ColumnBuffer::new(column.sql_type().clone())))))
             }
             Some((index, Ok(kind))) => {
                 let converter = Converter::new(*kind, column, &self.zone, &self.findings[offset], number);
-                Ok(Supply::Values((index, converter)))
+                Ok(ColumnSource::Values((index, converter)))
             }
         }
     }
 
-    /// `row` counts from 1 within the part.
-    pub(crate) fn bad_value(&self, part: usize, row: i64, offset: usize, bad: BadValue) -> SourceError {
-        let place = format!("{}, row {row}, column {:?}", self.parts[part].name, self.list[offset].name());
+    /// The error for a bad value. `row` counts from 1 within the file.
+    pub(crate) fn bad_value(&self, file: usize, row: i64, offset: usize, bad: BadValue) -> SourceError {
+        let place = format!("{}, row {row}, column {:?}", self.files[file].name, self.list[offset].name());
         SourceError::Data { place, cause: bad.cause }
     }
 
@@ -171,11 +174,12 @@ impl Columns {
         self.notes.clone()
     }
 
-    /// Includes what scans have come across so far.
+    /// The warnings, including those about values that scans have met so far.
     pub(crate) fn warnings(&self) -> Vec<String> {
         let mut warnings = self.warnings.clone();
         for (column, findings) in self.list.iter().zip(&self.findings) {
-            warnings.extend(findings.unholdable.warning(column.name(), unholdable(column.sql_type())));
+            warnings
+                .extend(findings.unrepresentable.warning(column.name(), unrepresentable(column.sql_type())));
             let changes = [
                 (&findings.nanoseconds, "nanoseconds, which are cut to microseconds"),
                 (&findings.rounded, "more than 30 digits after the point, which are rounded to 30"),
@@ -192,8 +196,8 @@ impl Columns {
     }
 }
 
-/// What the values are that MySQL cannot hold, in a column of this type.
-fn unholdable(sql_type: &SqlType) -> &'static str {
+/// Names, for a warning, the values of this type that MySQL cannot hold.
+fn unrepresentable(sql_type: &SqlType) -> &'static str {
     match sql_type {
         SqlType::Float | SqlType::Double => "NaN or infinite values",
         SqlType::Date | SqlType::DateTime { .. } | SqlType::Timestamp { .. } => {
@@ -206,15 +210,15 @@ fn unholdable(sql_type: &SqlType) -> &'static str {
     }
 }
 
-/// The type for a column that has these fields, each with the offset and name of its part.
+/// Infers the type of a column from its field in each file. Each field comes with its file's offset and name.
 fn infer(
     name: &str,
     fields: &[(usize, &str, &Field)],
     is_all_null: &dyn Fn(usize, usize) -> bool,
     notes: &mut Vec<String>,
 ) -> Result<SqlType, SourceError> {
-    let with_type = |&(at, part, field): &(usize, &'_ str, &Field)| {
-        Some((at, field.index, part.to_owned(), field.kind.as_ref().ok()?.sql_type()?))
+    let with_type = |&(at, file, field): &(usize, &'_ str, &Field)| {
+        Some((at, field.index, file.to_owned(), field.kind.as_ref().ok()?.sql_type()?))
     };
     let mut typed: Vec<_> = fields.iter().filter_map(with_type).collect();
     // Writers make up a type for a column of NULLs, as pandas does with DOUBLE.
@@ -223,29 +227,29 @@ fn infer(
     {
         typed.retain(|&(at, index, ..)| !is_all_null(at, index));
     }
-    let Some((.., first_part, first_type)) = typed.first() else { return Ok(SqlType::TEXT) };
-    let difference = |part, sql_type| format!("{sql_type} in {part} but {first_type} in {first_part}");
-    let common = typed.iter().try_fold(first_type.clone(), |so_far, (.., part, sql_type)| {
+    let Some((.., first_file, first_type)) = typed.first() else { return Ok(SqlType::TEXT) };
+    let difference = |file, sql_type| format!("{sql_type} in {file} but {first_type} in {first_file}");
+    let common = typed.iter().try_fold(first_type.clone(), |so_far, (.., file, sql_type)| {
         common_type(&so_far, sql_type).ok_or_else(|| SourceError::Data {
             place: format!("column {name:?}"),
-            cause: format!("it is {}; choose a type with option `schema`", difference(part, sql_type)),
+            cause: format!("it is {}; choose a type with option `schema`", difference(file, sql_type)),
         })
     })?;
-    if let Some((.., part, sql_type)) = typed.iter().find(|(.., sql_type)| sql_type != first_type) {
+    if let Some((.., file, sql_type)) = typed.iter().find(|(.., sql_type)| sql_type != first_type) {
         let has_bigint =
             typed.iter().any(|(.., each)| matches!(each, SqlType::Int { width: IntWidth::Big, .. }));
         let loss =
             if has_bigint && common == SqlType::Double { ", which rounds integers above 2^53" } else { "" };
         notes.push(format!(
             "Column {name:?} is {}, so it is read as {common}{loss}.",
-            difference(part, sql_type)
+            difference(file, sql_type)
         ));
     }
     Ok(common)
 }
 
-/// What a part has for a column.
-pub(crate) enum Supply<T> {
+/// What a file has for a column: values, or only NULLs.
+pub(crate) enum ColumnSource<T> {
     Values(T),
     Nulls(Nulls),
 }
@@ -254,7 +258,7 @@ pub(crate) enum Supply<T> {
 pub(crate) struct Nulls(Arc<ColumnBuffer>);
 
 impl Nulls {
-    /// At most [`BATCH_ROWS`].
+    /// A column of `rows` NULLs. `rows` must be at most [`BATCH_ROWS`].
     pub(crate) fn column(&self, rows: usize) -> region_worker::Column<'_> {
         static KEYS: [u32; BATCH_ROWS] = [0; BATCH_ROWS];
         static NULLS: [bool; BATCH_ROWS] = [true; BATCH_ROWS];

@@ -1,8 +1,8 @@
-//! Raw values to columns of an SQL type.
+//! Converts raw Parquet and Arrow values to columns of an SQL type.
 //!
-//! Where the raw values already are what the type needs, they are checked and lent as they lie. Dates and
-//! decimals have typed loops. All else, and any batch that holds an oddity, goes value by value through
-//! [`Converter::value`], which alone defines the result and words the errors.
+//! Raw values that already have the form that the type needs are checked and borrowed without a copy. Dates
+//! and decimals have fast loops of their own. Everything else, and any batch with an unusual value, goes one
+//! value at a time through [`Converter::value`], which defines the result and the error messages.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -13,7 +13,7 @@ use region_worker::{ByteValues, Column, ColumnBuffer, Values};
 use super::{Kind, Unit};
 use crate::files::RowTally;
 
-/// One value for each row. That of a NULL is zero or empty.
+/// One value for each row. A NULL has the value zero, or an empty string.
 pub(crate) enum Raw<'b, 'a> {
     /// Unsigned 64-bit integers are cast.
     Ints(&'b [i64]),
@@ -42,18 +42,18 @@ pub(crate) struct BadValue {
     pub(crate) cause: String,
 }
 
-/// What the scans of a column have changed, to tell the user.
+/// The lossy conversions that scans of a column have made, to tell the user.
 #[derive(Default)]
 pub(super) struct Findings {
     /// The rows whose value MySQL cannot hold, which count as NULL.
-    pub(super) unholdable: RowTally,
+    pub(super) unrepresentable: RowTally,
     pub(super) nanoseconds: AtomicBool,
     /// The least or greatest count of nanoseconds occurs.
     pub(super) extreme_nanoseconds: AtomicBool,
     pub(super) rounded: AtomicBool,
 }
 
-/// Reads first, so that threads share the cache line instead of fighting for it.
+/// Sets `flag`. It reads the flag first, so that threads do not keep taking its cache line from each other.
 pub(super) fn raise(flag: &AtomicBool) {
     if !flag.load(Ordering::Relaxed) {
         flag.store(true, Ordering::Relaxed);
@@ -68,7 +68,7 @@ pub(crate) struct Converter<'a> {
     pub(super) zone: Option<&'a TimeZone>,
     pub(super) findings: &'a Findings,
     /// The file that the values come from.
-    part: usize,
+    file: usize,
 }
 
 impl<'a> Converter<'a> {
@@ -77,10 +77,10 @@ impl<'a> Converter<'a> {
         column: &'a datum::Column,
         zone: &'a TimeZone,
         findings: &'a Findings,
-        part: usize,
+        file: usize,
     ) -> Self {
         let is_utc = zone.to_fixed_offset().is_ok_and(|offset| offset.is_zero());
-        Self { kind, column, zone: (!is_utc).then_some(zone), findings, part }
+        Self { kind, column, zone: (!is_utc).then_some(zone), findings, file }
     }
 
     #[cfg(feature = "parquet")]
@@ -108,16 +108,16 @@ impl<'a> Converter<'a> {
         } else if self.fill_typed(&raw, buffer).is_some() {
             buffer.column()
         } else {
-            let unholdable = self.fill_by_value(&raw, nulls, buffer)?;
-            let unholdable: Vec<i64> = unholdable.into_iter().map(|row| handles[row]).collect();
-            self.findings.unholdable.add(self.part, &unholdable);
+            let unrepresentable = self.fill_by_value(&raw, nulls, buffer)?;
+            let unrepresentable: Vec<i64> = unrepresentable.into_iter().map(|row| handles[row]).collect();
+            self.findings.unrepresentable.add(self.file, &unrepresentable);
             return Ok(buffer.column());
         };
         Ok(if nulls.is_empty() { column } else { column.with_nulls(nulls) })
     }
 
-    /// The entries of a dictionary, unless one is bad or counts as NULL: only a row that uses it can tell
-    /// whether that matters.
+    /// Converts the entries of a dictionary. Returns `None` if an entry is invalid or becomes NULL, because
+    /// that matters only if a row uses the entry.
     #[cfg(feature = "parquet")]
     pub(crate) fn dictionary(&self, raw: Raw<'_, '_>) -> Option<ColumnBuffer> {
         let mut entries = ColumnBuffer::new(self.column.sql_type().clone());
@@ -135,7 +135,8 @@ impl<'a> Converter<'a> {
         })
     }
 
-    /// Whether the worker can take `raw` as it is, after this has cut the trailing spaces of `CHAR`.
+    /// Whether the worker can take `raw` without conversion. This also trims the trailing spaces of `CHAR`
+    /// values.
     fn can_lend(&self, raw: &mut Raw<'_, '_>, nulls: &[bool]) -> bool {
         match (self.kind, raw, self.column.sql_type()) {
             (Kind::Int { .. }, Raw::Ints(values), SqlType::Int { unsigned: false, .. }) => {
@@ -185,7 +186,7 @@ impl<'a> Converter<'a> {
         if (from, from_unsigned) == (width, unsigned) && width == datum::IntWidth::Big {
             return true;
         }
-        // A negative word of an unsigned kind is 2^63 or more, which only the case above holds.
+        // In an unsigned source, a negative word stands for 2^63 or more, which only the case above can hold.
         let range = width.range(unsigned);
         all_within(
             values,
@@ -194,7 +195,8 @@ impl<'a> Converter<'a> {
         )
     }
 
-    /// Converts all values, those of NULLs too. `None` if there is no typed loop, or a value needs more care.
+    /// Converts all values in a fast loop, including the placeholders of NULLs. Returns `None` if the type
+    /// has no such loop, or if a value needs the general conversion.
     fn fill_typed(&self, raw: &Raw<'_, '_>, out: &mut ColumnBuffer) -> Option<()> {
         out.clear();
         match (self.kind, raw, self.column.sql_type()) {
@@ -263,7 +265,7 @@ impl<'a> Converter<'a> {
         out: &mut ColumnBuffer,
     ) -> Result<Vec<usize>, BadValue> {
         out.clear();
-        let mut unholdable = Vec::new();
+        let mut unrepresentable = Vec::new();
         for row in 0..raw.len() {
             if nulls.get(row) == Some(&true) {
                 out.push_null();
@@ -272,11 +274,11 @@ impl<'a> Converter<'a> {
             let bad = |cause: &dyn std::fmt::Display| BadValue { row, cause: cause.to_string() };
             let value = self.value(raw, row).map_err(|cause| bad(&cause))?;
             if matches!(value, Value::Null) {
-                unholdable.push(row);
+                unrepresentable.push(row);
             }
             out.push(&value).map_err(|cause| bad(&cause))?;
         }
-        Ok(unholdable)
+        Ok(unrepresentable)
     }
 
     #[inline]
@@ -301,9 +303,11 @@ impl<'a> Converter<'a> {
     }
 }
 
-/// Has no branch and no 64-bit comparison, so it is vectorised on every x86-64.
+/// Whether all `values` lie from `min` to `max`. It has no branch and no 64-bit comparison, so the compiler
+/// vectorises it on every x86-64.
 fn all_within(values: &[i64], min: i64, max: i64) -> bool {
-    // Short of the whole range, `max - min` is below 2^63, so outside it one difference is negative.
+    // Unless the range is all of `i64`, `max - min` is below 2^63, so a value outside it makes one of the two
+    // differences negative.
     (min, max) == (i64::MIN, i64::MAX)
         || values.iter().fold(0, |signs, &value| signs | value.wrapping_sub(min) | max.wrapping_sub(value))
             >= 0

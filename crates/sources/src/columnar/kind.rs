@@ -48,7 +48,8 @@ pub(crate) enum Unit {
 }
 
 impl Unit {
-    /// Nanoseconds are cut off, and an overflow gives a time that no type holds.
+    /// Converts a count to microseconds. Nanoseconds are cut off, and an overflow gives a time that every
+    /// type rejects.
     #[inline]
     pub(super) fn micros(self, count: i64) -> i64 {
         match self {
@@ -78,7 +79,8 @@ impl Kind {
         }
     }
 
-    /// The narrowest type for all such values. Any type holds NULL.
+    /// The narrowest SQL type that holds all values of this kind. `None` for a column of NULLs, which fits
+    /// any type.
     pub(super) fn sql_type(self) -> Option<SqlType> {
         Some(match self {
             Self::Null => return None,
@@ -100,8 +102,8 @@ impl Kind {
 
 const BLOB: SqlType = SqlType::String { kind: StringKind::LongText, collation: Collation::Binary };
 
-/// Beyond MySQL's limits, the nearest decimal that keeps the digits before the point. Values that use
-/// the missing digits are rounded or, if those are before the point, count as NULL.
+/// A `DECIMAL` type with these digits. If they exceed MySQL's limits, digits after the point are given up
+/// first. Values are then rounded, or count as NULL if they have too many digits before the point.
 fn decimal(whole_digits: u8, scale: u8) -> SqlType {
     let scale = scale.min(MAX_SCALE);
     SqlType::Decimal { precision: whole_digits.saturating_add(scale).min(MAX_PRECISION), scale }

@@ -1,4 +1,4 @@
-//! What Parquet and Arrow share: typed values by column, and their way into SQL types.
+//! What Parquet and Arrow share: typed values stored by column, and their conversion to SQL types.
 
 mod columns;
 mod convert;
@@ -7,7 +7,7 @@ mod value;
 
 use region_worker::RowFilter;
 
-pub(crate) use columns::{Columns, Field, Part, Supply};
+pub(crate) use columns::{ColumnSource, Columns, Field, FileSchema};
 pub(crate) use convert::{BadValue, Converter, Raw};
 pub(crate) use kind::{Kind, Unit};
 

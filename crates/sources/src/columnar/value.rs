@@ -1,4 +1,5 @@
-//! One raw value to a value of any SQL type: exactly, or not at all. What no MySQL type can hold is NULL.
+//! Converts one raw value to any SQL type, or fails if that type cannot hold it. A value that no MySQL type
+//! can hold becomes NULL.
 
 use std::error::Error;
 
@@ -35,7 +36,8 @@ impl Converter<'_> {
             }
         };
         Ok(match (sql_type, self.kind.sql_type(), &value) {
-            // Only its own type prints a date without a time, or a 32-bit float without spurious digits.
+            // Convert through the value's natural type, so that a date is printed without a time, and a
+            // 32-bit float without spurious digits.
             (
                 SqlType::String { .. },
                 Some(own @ (SqlType::Date | SqlType::Float)),
@@ -70,7 +72,7 @@ impl Converter<'_> {
         let mut micros = self.timestamp_micros(unit, count).ok_or("it is NaT")?;
         let wants_wall_clock = is_instant && !matches!(self.column.sql_type(), SqlType::Timestamp { .. });
         if let Some(zone) = self.zone.filter(|_| wants_wall_clock) {
-            // The last day of the year 9999, a common "never", is past the library's range.
+            // The last day of the year 9999, which often stands for "never", is beyond jiff's range.
             let instant = Timestamp::from_microsecond(micros).unwrap_or(Timestamp::MAX);
             micros = micros.saturating_add(i64::from(zone.to_offset(instant).seconds()) * 1_000_000);
         }
@@ -139,7 +141,8 @@ fn civil(time: DateTime) -> Result<jiff::civil::DateTime> {
     Ok(date.at(time.hour() as i8, time.minute() as i8, time.second() as i8, 0))
 }
 
-/// Big-endian two's complement of any width, times 10 to the power of `-scale`, and whether it was rounded.
+/// Reads a big-endian two's complement integer of any width as a decimal with this `scale`. Also returns
+/// whether it was rounded.
 fn decimal(bytes: &[u8], scale: u8) -> Result<(Decimal, bool)> {
     if let Some(unscaled) = short_integer(bytes).filter(|_| scale <= Decimal::MAX_SCALE) {
         return Ok((Decimal::from_unscaled(unscaled.into(), scale)?, false));
@@ -150,7 +153,8 @@ fn decimal(bytes: &[u8], scale: u8) -> Result<(Decimal, bool)> {
     if magnitude.len() > MAX_DECIMAL_BYTES {
         return Err("the decimal has too many digits".into());
     }
-    // Digits from the last, by long division. Negating is inverting, as above, then adding 1.
+    // Long division gives the digits from last to first. A negative number was inverted above, and the carry
+    // adds the 1 that completes its negation.
     let (mut text, mut carry) = (Vec::new(), u32::from(is_negative));
     while text.len() <= usize::from(scale) || carry > 0 || magnitude.iter().any(|&byte| byte != 0) {
         let mut remainder = 0;

@@ -10,13 +10,13 @@ use super::input::Fault;
 use super::{MAX_COLUMNS, list};
 use crate::SourceError;
 
-/// The field of a column that a file lacks. No row has so many.
+/// The field number given to a column that a file lacks. No row has this many fields.
 pub(super) const ABSENT: usize = 2 * MAX_COLUMNS;
 
 /// The columns that the files hold, and where.
 #[derive(Debug)]
 pub(super) struct Mapping {
-    /// Without a schema, only their names mean anything.
+    /// The columns. Without a schema, only their names are meaningful, since types are inferred later.
     pub columns: Vec<Column>,
     pub is_declared: bool,
     pub notes: Vec<String>,
@@ -92,7 +92,7 @@ impl Mapping {
         fields.iter().flatten().for_each(|&field| unused[field] = None);
         let is_foreign = |name: &&String| schema.is_some_and(|schema| schema.column_offset(name).is_none());
         let foreign: Vec<String> = unused.into_iter().flatten().filter(is_foreign).cloned().collect();
-        // Beside a name that the schema does not know, a missing column has more likely been renamed.
+        // If the file also has a name that the schema lacks, a missing column has probably been renamed.
         let mut lacking = self.columns.iter().zip(&fields).filter(|(_, field)| field.is_none());
         if let Some((column, _)) = lacking.find(|(column, _)| !column.is_nullable() || !foreign.is_empty()) {
             return Err(refuse(file, lacks(column, names)));
@@ -103,7 +103,7 @@ impl Mapping {
         Ok(fields.into_iter().map(|field| field.unwrap_or(ABSENT)).collect())
     }
 
-    /// The same columns in one further file, as far as it has them.
+    /// Maps the same columns to the fields of one more file, which may lack some of them.
     pub(super) fn for_other(&self, file: &TextFile) -> Option<Self> {
         let names = if file.shape.has_header { &file.shape.names } else { &self.first_layout };
         let fields = match_names(&self.columns, names).into_iter().map(|field| field.unwrap_or(ABSENT));
@@ -190,14 +190,15 @@ fn is_key(column: &Column, keys: &[String]) -> bool {
     keys.iter().any(|key| same_name(key, column.name()))
 }
 
-/// The position of each column among `names`: by its name in any case or, failing that, spelled loosely.
+/// The position of each column among `names`. Names are compared without case and, failing that, also without
+/// spaces and punctuation.
 fn match_names(columns: &[Column], names: &[String]) -> Vec<Option<usize>> {
     let mut exact: HashMap<String, usize> = names.iter().map(|name| name.to_lowercase()).zip(0..).collect();
     let mut fields: Vec<_> =
         columns.iter().map(|column| exact.remove(&column.name().to_lowercase())).collect();
     let mut similar: HashMap<String, Option<usize>> = HashMap::new();
     for (name, field) in exact {
-        // Two candidates make none.
+        // If two fields have the same loose name, neither is chosen.
         similar.entry(loose(&name)).and_modify(|found| *found = None).or_insert(Some(field));
     }
     for (column, field) in columns.iter().zip(&mut fields).filter(|(_, field)| field.is_none()) {

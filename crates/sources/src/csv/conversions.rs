@@ -44,18 +44,19 @@ impl Conversion {
     }
 }
 
-/// Those of one column.
+/// The lossy or guessed conversions that have occurred in one column.
 #[derive(Debug, Default)]
 pub(super) struct Conversions {
     kinds: AtomicU32,
     /// The years that were written with two digits, as bits from [`FIRST_SHORT_YEAR`] on.
     short_years: [AtomicU64; 2],
     /// The rows whose value MySQL cannot hold.
-    pub unholdable: RowTally,
+    pub unrepresentable: RowTally,
 }
 
 impl Conversions {
-    /// Reads first, so that threads share the cache line instead of fighting for it.
+    /// Records `conversion` if it `happened`. It reads before it writes, so that threads do not keep taking
+    /// the cache line from each other.
     pub(super) fn record_if(&self, happened: bool, conversion: Conversion) {
         if happened && !self.has(conversion) {
             self.kinds.fetch_or(1 << conversion as u32, Relaxed);

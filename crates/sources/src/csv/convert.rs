@@ -1,7 +1,7 @@
 //! Turns one field of a batch of rows into a typed column.
 //!
-//! The loop for each type tries the plainest spelling only. Any other cell, NULLs included, goes to
-//! [`Reading`], which alone decides what is valid.
+//! The fast loop for each type accepts only the plainest spelling. Every other cell, NULLs included, goes to
+//! [`Reading`], which defines what is valid.
 
 use datum::{Collation, IntWidth, SqlType, StringKind, Value};
 use jiff::tz::TimeZone;
@@ -16,7 +16,7 @@ use super::number::Mark;
 use super::reading::{Reading, Spelling};
 use super::rows::Rows;
 
-/// The values that a column takes without a closer look.
+/// The values that a column's fast loop accepts without the general parser.
 #[derive(Clone, Copy, Debug)]
 enum Shortcut {
     Signed { min: i64, max: i64 },
@@ -42,7 +42,7 @@ struct TextShape {
 enum Charset {
     Bytes,
     Utf8,
-    /// Any other one, which is only sure to hold ASCII.
+    /// Any other character set. Only ASCII is sure to be valid in it.
     Narrow,
 }
 
@@ -136,13 +136,13 @@ pub(super) struct Converter<'a> {
     field: usize,
     shortcut: Shortcut,
     buffer: ColumnBuffer,
-    /// The strings that are not in the file as they are, and their rows.
+    /// The strings that differ from their bytes in the file, and the rows that they belong to.
     rewritten: ByteList,
     rewritten_rows: Vec<usize>,
     /// For strings. Empty if none is NULL.
     nulls: Vec<bool>,
     /// The handles of the rows of this batch whose value MySQL cannot hold.
-    unholdable: Vec<i64>,
+    unrepresentable: Vec<i64>,
     unescaped: Vec<u8>,
     plain: Vec<u8>,
 }
@@ -159,7 +159,7 @@ impl<'a> Converter<'a> {
             rewritten: ByteList::new(),
             rewritten_rows: Vec::new(),
             nulls: Vec::new(),
-            unholdable: Vec::new(),
+            unrepresentable: Vec::new(),
             unescaped: Vec::new(),
             plain: Vec::new(),
         }
@@ -170,7 +170,7 @@ impl<'a> Converter<'a> {
         Self { file, ..self }
     }
 
-    /// The column of `rows`. Strings are lent through `slices`, which must be empty.
+    /// Converts this column of `rows`. The result borrows its strings through `slices`, which must be empty.
     pub(super) fn convert<'b: 'c, 'c>(
         &'b mut self,
         rows: &Rows<'b>,
@@ -209,8 +209,8 @@ impl<'a> Converter<'a> {
             }
             Shortcut::None => (0..rows.records.len()).try_for_each(|row| self.push_general(rows, row)),
         }?;
-        self.reading.conversions.unholdable.add(self.file, &self.unholdable);
-        self.unholdable.clear();
+        self.reading.conversions.unrepresentable.add(self.file, &self.unrepresentable);
+        self.unrepresentable.clear();
         Ok(self.buffer.column())
     }
 
@@ -243,8 +243,8 @@ impl<'a> Converter<'a> {
         let mut push = || {
             let cell = rows.cell(row, self.field, &mut self.unescaped)?;
             if self.reading.is_null(cell, self.spelling)? {
-                if self.reading.is_unholdable(cell.text.trim_ascii(), self.spelling) {
-                    self.unholdable.push(rows.handles[row]);
+                if self.reading.is_unrepresentable(cell.text.trim_ascii(), self.spelling) {
+                    self.unrepresentable.push(rows.handles[row]);
                 }
                 self.buffer.push_null();
                 return Ok(());

@@ -60,7 +60,8 @@ impl Dialect {
             scratch.push(match byte {
                 _ if !is_special(byte) => byte,
                 _ if Some(byte) == quote => bytes.next().filter(|&next| next == byte).ok_or(Malformed)?,
-                // Only trimming leaves an escape at the end of an unquoted field.
+                // An unquoted field can end in an escape character only if the space that it escaped was
+                // trimmed.
                 _ => unescape(bytes.next().or(quote.is_none().then_some(b' ')).ok_or(Malformed)?),
             });
         }
@@ -68,7 +69,7 @@ impl Dialect {
     }
 }
 
-/// The sequences of MySQL's `LOAD DATA`.
+/// The byte that a backslash and `byte` stand for in MySQL's `LOAD DATA`.
 pub(super) fn unescape(byte: u8) -> u8 {
     match byte {
         b'0' => 0,

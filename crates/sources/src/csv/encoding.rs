@@ -10,8 +10,8 @@ use super::input::{Fault, Input};
 use super::spool::Spool;
 use crate::SourceError;
 
-/// With fewer bytes outside ASCII than this, a few words, code pages are easily confused. Only the
-/// commonest one is then taken on a guess.
+/// With fewer non-ASCII bytes than this, which is only a few words, code pages are easily confused. Then only
+/// the most common one, windows-1252, may be guessed.
 const TELLING_BYTES: usize = 64;
 
 /// The letters of café, naïve, jalapeño and the like, in windows-1252.
@@ -49,30 +49,30 @@ fn is_break(byte: &u8) -> bool {
     b"\r\n,;\t\"".contains(byte)
 }
 
-/// What the bytes outside ASCII say, wherever in a file they are.
+/// A summary of the non-ASCII bytes in a file, from which its encoding is guessed.
 #[derive(Default)]
-struct Census {
+struct NonAsciiSummary {
     /// The bytes that form UTF-8, and those that do not.
     valid: usize,
     invalid: usize,
-    /// Some cells have nothing outside ASCII but signs of windows-1252.
+    /// In some cells, the only non-ASCII bytes are symbols of windows-1252, such as `£`.
     has_signs: bool,
-    /// The first of the other cells, a line each, and their bytes outside ASCII.
+    /// The first few other cells with non-ASCII bytes, one to a line, and the number of such bytes in them.
     words: Vec<u8>,
     word_bytes: usize,
-    /// One of those cells has a letter that English has not borrowed.
+    /// One of those cells has a letter that does not occur in English loanwords.
     has_foreign_letter: bool,
     /// One of those cells is in another script than Latin.
     has_other_script: bool,
 }
 
-impl Census {
+impl NonAsciiSummary {
     fn take(input: &Input) -> Result<Self, Fault> {
         const WINDOW_BYTES: usize = 256 << 10;
         /// This many bytes that are not UTF-8 leave no doubt, and are as many as the detector needs.
         const ENOUGH_BYTES: usize = 16 << 10;
-        let (mut census, mut offset) = (Self::default(), 0);
-        while offset < input.len() && census.word_bytes.min(census.invalid) < ENOUGH_BYTES {
+        let (mut summary, mut offset) = (Self::default(), 0);
+        while offset < input.len() && summary.word_bytes.min(summary.invalid) < ENOUGH_BYTES {
             let mut window = input.read(offset, WINDOW_BYTES)?;
             if let Some(at) = window.iter().rposition(is_break) {
                 window.truncate(at + 1);
@@ -83,26 +83,26 @@ impl Census {
             }
             for cell in window.split(is_break).filter(|cell| !cell.is_ascii()) {
                 for chunk in cell.utf8_chunks() {
-                    census.valid += chunk.valid().bytes().filter(|byte| !byte.is_ascii()).count();
-                    census.invalid += chunk.invalid().len();
+                    summary.valid += chunk.valid().bytes().filter(|byte| !byte.is_ascii()).count();
+                    summary.invalid += chunk.invalid().len();
                 }
                 if !has_long_run(cell) && (0..cell.len()).all(|at| is_sign(cell, at)) {
-                    census.has_signs = true;
-                } else if census.word_bytes < ENOUGH_BYTES {
-                    census.has_other_script |= has_long_run(cell);
-                    census.has_foreign_letter |=
+                    summary.has_signs = true;
+                } else if summary.word_bytes < ENOUGH_BYTES {
+                    summary.has_other_script |= has_long_run(cell);
+                    summary.has_foreign_letter |=
                         (0..cell.len()).any(|at| !is_sign(cell, at) && !BORROWED.contains(&cell[at]));
-                    census.word_bytes += cell.iter().filter(|byte| !byte.is_ascii()).count();
-                    census.words.extend(cell.iter().take(WINDOW_BYTES / 64).chain(b"\n"));
+                    summary.word_bytes += cell.iter().filter(|byte| !byte.is_ascii()).count();
+                    summary.words.extend(cell.iter().take(WINDOW_BYTES / 64).chain(b"\n"));
                 }
             }
         }
-        Ok(census)
+        Ok(summary)
     }
 }
 
-/// Whether the byte at `at` is ASCII, or is a sign in windows-1252, such as `£`, `°` or a curly quote, and
-/// stands where no letter of another code page would.
+/// Whether the byte at `at` is ASCII, or is a windows-1252 symbol such as `£`, `°` or a curly quote in a
+/// position where it is unlikely to be a letter of another code page.
 fn is_sign(cell: &[u8], at: usize) -> bool {
     let (before, after) = (&cell[..at], &cell[at + 1..]);
     let letters = || {
@@ -117,35 +117,37 @@ fn is_sign(cell: &[u8], at: usize) -> bool {
                 || before.last().is_some_and(u8::is_ascii_lowercase)
                 || after.first().is_some_and(u8::is_ascii_digit)
         }
-        // They have other letters in the place of these, which follow or start short units, as in m³ and µg.
+        // Other code pages have letters at these bytes too. As symbols they stand beside short units, as in
+        // m³ and µg.
         0xa2 | 0xb1..=0xb3 | 0xb5 | 0xb9 | 0xba | 0xbc..=0xbe => letters() <= 2,
         byte => byte.is_ascii(),
     }
 }
 
-/// Latin text has hardly three bytes in a row outside ASCII.
+/// Whether `cell` has a run of non-ASCII bytes, which is rare in Latin script.
 fn has_long_run(cell: &[u8]) -> bool {
     cell.windows(3).any(|three| three.iter().all(|byte| !byte.is_ascii()))
 }
 
-/// The code page of a file that is not UTF-8 at `offset`, and a text from there as that page reads it.
+/// Guesses the code page of a file that stops being UTF-8 at `offset`. Also returns an excerpt from there,
+/// decoded in that code page.
 pub(super) fn guess(input: &Input, offset: u64) -> Result<(&'static Encoding, String), Fault> {
     /// An excerpt that starts this far back still shows the byte.
     const CONTEXT_BYTES: u64 = 30;
-    let census = Census::take(input)?;
+    let summary = NonAsciiSummary::take(input)?;
     // Double-byte code pages form some UTF-8 by chance, but hardly this much.
-    if census.valid > 3 * census.invalid {
+    if summary.valid > 3 * summary.invalid {
         let cause = "the file is UTF-8, but a byte here is not; repair it, or pass option `encoding`";
         return Err(Fault::at(offset, cause));
     }
-    let is_telling = census.word_bytes >= TELLING_BYTES;
+    let is_telling = summary.word_bytes >= TELLING_BYTES;
     let is_english =
-        !census.has_other_script && (!census.has_foreign_letter || (census.has_signs && !is_telling));
+        !summary.has_other_script && (!summary.has_foreign_letter || (summary.has_signs && !is_telling));
     let encoding = if is_english {
         WINDOWS_1252
     } else {
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-        detector.feed(&census.words, false);
+        detector.feed(&summary.words, false);
         detector.guess(None, Utf8Detection::Deny)
     };
 

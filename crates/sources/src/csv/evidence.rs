@@ -1,7 +1,8 @@
 //! What the values of a column say about its type.
 //!
-//! Evidence only ever narrows the choice, and merges in any order to the same result. A type is a function
-//! of the evidence, so a scan can tell exactly whether a late value would have changed it.
+//! Each value can only narrow the choice of types, and evidence gives the same result in whatever order it is
+//! merged. The type depends on the evidence alone, so a scan can tell exactly whether a later value would
+//! have changed it.
 
 use datum::{IntWidth, SqlType};
 
@@ -14,7 +15,7 @@ use super::temporal::{Clock, Moment, ORDERS, is_out_of_range};
 /// The years that are within `TIMESTAMP`'s range in every zone.
 pub(super) const TIMESTAMP_YEARS: (u16, u16) = (1971, 2037);
 
-/// The kinds of value that a column can still hold, each with what it would need.
+/// The kinds of value that a column may still turn out to hold, each with the precision that it would need.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Evidence {
     has_values: bool,
@@ -84,7 +85,7 @@ impl Ambiguity {
 }
 
 impl Evidence {
-    /// That of no values.
+    /// The evidence before any value is seen.
     pub(super) fn new() -> Self {
         let numbers = Some(Numbers::default());
         let moments = Some(Moments::default());
@@ -98,14 +99,15 @@ impl Evidence {
         }
     }
 
-    /// That of one trimmed value.
+    /// The evidence of one trimmed value.
     pub(super) fn of(text: &[u8], is_order_given: bool) -> Self {
         Self::new().with(text, is_order_given)
     }
 
     /// Adds a trimmed value.
     pub(super) fn with(self, text: &[u8], is_order_given: bool) -> Self {
-        // What MySQL cannot hold will be NULL among its own kind, and is text anywhere else.
+        // A number or date that MySQL cannot hold becomes NULL in a column of numbers or of dates
+        // respectively. In any other column it is text.
         let (is_number, is_date) = (is_not_finite(text), is_out_of_range(text));
         if is_number || is_date {
             return Self {
@@ -224,7 +226,7 @@ impl Conventions {
     pub(super) fn new(columns: &[Evidence], delimiter: u8, options: &Settings) -> Self {
         let point_only =
             columns.iter().any(|column| column.with_point.is_some() && column.with_comma.is_none());
-        // Without a fraction, `192.168.100.200` would count.
+        // Require a fraction, or `192.168.100.200` would pass for a number with points between its thousands.
         let has_decimal_commas =
             |numbers: Numbers| numbers.scale > 0 && !(delimiter == b',' && numbers.are_lists());
         let comma_only = columns

@@ -1,7 +1,8 @@
 //! Parsers for values in their plainest spelling, eight digits at a time.
 //!
-//! Each takes the value's length and the bytes from its start, of which it may look at [`SLACK`] more than
-//! the value has. `None` only means that the general parser has to decide.
+//! Each takes the bytes from the value's start and the value's length, and may read up to [`SLACK`] bytes
+//! past the value's end. `None` does not mean that the value is invalid, only that the general parser must
+//! decide.
 
 use super::reader::SLACK;
 
@@ -73,7 +74,7 @@ pub(super) fn integer(text: &[u8], len: usize) -> Option<i64> {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct DecimalShape {
     pub mark: u8,
-    /// This and the scale add up to 18 at most.
+    /// The digits before the point. Together with the scale they are at most 18.
     pub whole_digits: usize,
     pub scale: usize,
 }
@@ -170,7 +171,8 @@ mod tests {
 
     use super::*;
 
-    /// Checks that `parse` takes each of `valid`, and agrees with the type on whatever damaged copies it takes.
+    /// Checks that `parse` accepts each of `valid`, and that it agrees with the general parser on every
+    /// damaged copy that it accepts.
     fn check(sql_type: SqlType, valid: &[&str], parse: impl Fn(&[u8], usize) -> Option<i128>) {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(3);
         let mut pick = |limit: usize| random.next_u64() as usize % limit;

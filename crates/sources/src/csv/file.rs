@@ -201,7 +201,7 @@ impl Opener<'_> {
         }
         let mut shape = Shape::detect(&sample, self.known, options)?;
         if !options.dumpling {
-            sample.detect_habits(shape.top, shape.top + usize::from(shape.has_header));
+            sample.detect_padding_and_quoting(shape.top, shape.top + usize::from(shape.has_header));
         }
         let (mut dialect, top) = (sample.dialect, &sample.rows[shape.top]);
         let is_underlined = shape.has_header && top.is_underlined;
@@ -245,7 +245,8 @@ impl Opener<'_> {
         Ok(Outline { dialect, rule, shape, top_offset: top.offset, range: first..end, expected, notes })
     }
 
-    /// Adds what the first pass has found. `footer_notes` say what was cut off `input`.
+    /// Completes a file with what the first pass has found. `footer_notes` describe the lines cut off the end
+    /// of `input`.
     fn finish(
         &self,
         input: Input,
@@ -255,7 +256,7 @@ impl Opener<'_> {
     ) -> Result<TextFile, Fault> {
         let Outline { mut dialect, rule, shape, top_offset, range, mut notes, .. } = outline;
         dialect.quotes_everything &= !index.punctuation.has_bare_field;
-        // Footers are cut from the end, so the last one is the highest.
+        // Footers are cut from the bottom up, so reverse their notes into the order of the file.
         notes.extend(footer_notes.into_iter().rev());
         notes.extend(footer::note_totals(&input, range.start, dialect.delimiter)?);
         if index.empty_rows > 0 {

@@ -49,7 +49,7 @@ struct Line {
     text: Vec<u8>,
 }
 
-/// The line that ends at `end`, with its line end. It starts at `floor` or later.
+/// The line that ends at `end`, where `end` is after its line break. It starts no earlier than `floor`.
 fn line_before(input: &Input, floor: u64, end: u64) -> Result<Option<Line>, Fault> {
     let (mut to, mut text) = (end, Vec::new());
     while to > floor {
@@ -80,7 +80,7 @@ fn filled_line_before(input: &Input, floor: u64, mut end: u64) -> Result<Option<
     Ok(None)
 }
 
-/// Cuts off what can be told without knowing the dialect. The table starts at `start`.
+/// Cuts off the footers that can be recognised without knowing the dialect. The table starts at `start`.
 pub(super) fn cut_known(
     input: &Input,
     start: u64,
@@ -151,9 +151,9 @@ fn is_client_report(line: &str) -> bool {
 enum Role {
     Row,
     Blank,
-    /// A row of one value, unless a label stands above it.
+    /// A line with a single value. It is a row, unless a label stands above it.
     Sparse,
-    /// It is no row, but is surely a remark only below a blank line or a label.
+    /// Text that is not a row. It counts as a remark only below a blank line or a label.
     Prose,
     Label,
 }
@@ -191,7 +191,7 @@ pub(super) fn cut_remarks(
     }))
 }
 
-/// The line before `end` or, if that closes a quote, the lines from the one that opens it.
+/// The line before `end`. If that line closes a quote, all the lines back to the one that opens it.
 fn record_before(input: &Input, floor: u64, end: u64, quote: Option<u8>) -> Result<Option<Line>, Fault> {
     let mut offset = end;
     while let Some(line) =
@@ -265,7 +265,7 @@ impl Judge<'_> {
     }
 }
 
-/// Dropping such a row could lose data, so it is only pointed out.
+/// A note about a last row that looks like totals. The row is kept, since dropping it could lose data.
 pub(super) fn note_totals(input: &Input, start: u64, delimiter: u8) -> Result<Option<String>, Fault> {
     let Some(Line { text, .. }) = filled_line_before(input, start, input.len())? else { return Ok(None) };
     let cells = text.split(|&byte| byte == delimiter).filter(|cell| cell.len() < text.len());

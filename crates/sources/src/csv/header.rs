@@ -18,7 +18,7 @@ pub(super) struct Shape {
     pub has_header: bool,
     /// One for each column, made up where the file has none.
     pub names: Vec<String>,
-    /// A row with fewer is an error.
+    /// A row with fewer fields than this is an error.
     pub min_fields: usize,
     pub notes: Vec<String>,
 }
@@ -72,7 +72,7 @@ impl Shape {
             .map(|field| if self.has_header { text(field) } else { String::new() })
             .collect();
 
-        // Rows that all agree outweigh a header that is too long or too short.
+        // If all rows have the same number of fields, trust that over a header that is too long or too short.
         let agreed = data.first().map(|row| row.fields.len());
         let lacks_row_names = agreed == Some(names.len() + 1) && has_row_names(data);
         let agreed = agreed.filter(|&width| {
@@ -98,7 +98,8 @@ impl Shape {
             names.resize(width, String::new());
         }
 
-        // A delimiter at the end of each line makes no column. Without a header, that takes more to be sure of.
+        // A delimiter at the end of every line does not add a column. Without a header, more evidence is
+        // needed for that.
         let is_unused =
             |at: usize| data.iter().all(|row| row.fields.get(at).is_none_or(|field| field.text.is_empty()));
         let fewest = match known {
@@ -144,8 +145,8 @@ impl Shape {
     }
 }
 
-/// Whether the first fields could be the row names that R leaves out of its header. They must be distinct, which
-/// says little of a few rows unless they are also quoted, or words, or count the rows.
+/// Whether the first fields could be the row names that R leaves out of its header. They must be distinct. A
+/// few rows can be distinct by chance, so then they must also be quoted, be words, or number the rows.
 fn has_row_names(data: &[Row]) -> bool {
     let firsts = || data.iter().map(|row| &row.fields[0]);
     let distinct: HashSet<&[u8]> =

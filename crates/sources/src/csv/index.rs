@@ -14,7 +14,7 @@ use super::reader::Reader;
 use super::skim::Skim;
 use super::{BLOCK_BYTES, MAX_RECORD_BYTES, encoding, threads};
 
-/// Each chunk reads up to a block past its end, which this size makes a waste of 3% at most.
+/// Each chunk reads up to one block past its end. At this size, that wastes at most 3% of the reading.
 const CHUNK_BYTES: u64 = if cfg!(feature = "tiny-blocks") { 4 } else { 32 } * BLOCK_BYTES as u64;
 
 /// How far a guess looks for the start of a record.
@@ -26,9 +26,9 @@ pub(super) struct RowRule {
     pub delimiter: u8,
     /// A record of bare delimiters is a row.
     pub keeps_empty_cells: bool,
-    /// So is an empty line, as the table has one column.
+    /// An empty line is a row, because the table has only one column.
     pub keeps_empty_lines: bool,
-    /// The header, which joined files repeat.
+    /// The header line, which is repeated in files that were concatenated.
     pub header: Option<Vec<u8>>,
 }
 
@@ -75,7 +75,7 @@ pub(super) struct Index {
     /// The first byte that is not UTF-8.
     pub invalid_at: Option<u64>,
     pub punctuation: Punctuation,
-    /// Set if the file was not passed through, and all the above are estimates.
+    /// Set if the file was only sampled, in which case the fields above are estimates.
     pub skim: Option<Skim>,
 }
 

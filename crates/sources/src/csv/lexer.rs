@@ -41,13 +41,13 @@ pub(super) struct Tokens {
     pub consumed: usize,
     /// No field holds an escape, or a quote other than a pair that is its first and last byte.
     pub plain: bool,
-    /// Set only where fields are not looked for.
+    /// Filled in only when the block is split into records without their fields.
     pub signs: Signs,
     /// For each line end outside quotes: where it is, and the entry of `bounds` that follows it.
     line_ends: Vec<(u32, u32)>,
 }
 
-/// What occurs in a block that could mean that its dialect is another.
+/// Features of a block which suggest that the file may have another dialect.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Signs {
     pub text_after_quote: bool,
@@ -77,7 +77,8 @@ impl Tokens {
         offset: u64,
         dialect: &Dialect,
     ) -> Result<(), Fault> {
-        // Counting and finding bits are single instructions only on the processors that have wider vectors.
+        // Processors with wider vectors also count and find bits in one instruction, so use the code compiled
+        // for them.
         let lines = Lanes::widest().run(
             #[inline(always)]
             || self.find_ends::<FIELDS>(bytes, offset, dialect),
@@ -106,7 +107,7 @@ impl Tokens {
         let mut state = State::new(dialect);
         let (mut lines, mut bounds) = (0, 1);
         let (words, rest) = bytes.as_chunks::<WORD>();
-        // No dialect uses NUL as punctuation.
+        // Pad the last word with NUL, which no dialect uses as punctuation.
         let mut last = [0; WORD];
         last[..rest.len()].copy_from_slice(rest);
         for index in 0..=words.len() {
@@ -147,7 +148,8 @@ impl Tokens {
         Ok(lines)
     }
 
-    /// Writes more entries than there are bits, since a loop of exact length is mispredicted every time.
+    /// Writes the positions of the set bits to `bounds`. It writes some entries too many, because the end of
+    /// a loop of exact length is mispredicted every time.
     #[inline(always)]
     fn write_bounds(&mut self, at: usize, base: u32, mut separators: u64) -> u32 {
         const STRIDE: usize = 12;
@@ -169,7 +171,7 @@ impl Tokens {
     }
 }
 
-/// What one word of input hands to the next. The carries are 0 or 1.
+/// The state that is carried from one 64-byte word to the next. The carries are 0 or 1.
 struct State {
     dialect: Dialect,
     /// All ones inside quotes.
@@ -178,7 +180,7 @@ struct State {
     after_closing: u64,
     after_escape: u64,
     after_line_end: u64,
-    /// These gather the bits of all words, and matter only for being zero or not.
+    /// These accumulate bits from all words. Only whether they are zero matters.
     irregular: u64,
     text_after_quotes: u64,
     doubled_quotes: u64,

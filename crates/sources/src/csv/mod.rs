@@ -55,7 +55,7 @@ use self::file::{Opener, TextFile};
 pub(crate) use self::inserts::InsertFiles;
 pub use self::options::DateOrder;
 use self::options::Settings;
-use self::plan::Plan;
+use self::plan::ConversionPlan;
 use self::rows::Rows;
 use self::spool::Spool;
 use self::survey::Survey;
@@ -79,16 +79,17 @@ const BLOCK_BYTES: usize = if cfg!(feature = "tiny-blocks") { 32 } else { 256 <<
 /// The text files of one table.
 pub(crate) struct CsvFiles {
     table: Arc<Opened>,
-    plan: Plan,
+    plan: ConversionPlan,
     columns: Vec<Column>,
 }
 
-/// All that does not depend on the columns' types.
+/// The part of an opened table that does not depend on the columns' types.
 struct Opened {
     /// `None` for a file of nothing but white space.
     files: Vec<Option<TextFile>>,
     mapping: Mapping,
-    /// What the first rows of other partitions show, so that one partition is read as it is among all.
+    /// Surveys of the first rows of the partitions that are not opened, so that one partition is read just as
+    /// it would be in the whole table.
     unselected: Vec<Survey>,
     options: Settings,
     zone: TimeZone,
@@ -120,7 +121,7 @@ impl Opened {
         while files.len() < set.files.len() && files.last().is_none_or(Option::is_none) {
             files.push(opener.open(&set.files[files.len()])?);
         }
-        // The first file sets the pattern, since a short one may have too few rows to show it.
+        // The first file decides the header for all, since a short file may have too few rows to tell.
         let (mut pattern, mut names) = (options.clone(), known.clone());
         match files.last() {
             Some(Some(first)) if schema.is_none() && first.shape.has_header => {
@@ -152,7 +153,7 @@ impl Opened {
         })
     }
 
-    /// Each of the remarks that `of` picks once, under the first file that has it.
+    /// The notes or warnings that `of` selects. Each is given once, under the first file that has it.
     fn remarks(&self, of: fn(&TextFile) -> &[String]) -> Vec<String> {
         const MAX_NOTES: usize = 20;
         let mut found: Vec<(&String, &TextFile, usize)> = Vec::new();
@@ -179,7 +180,7 @@ impl CsvFiles {
     }
 
     fn new(table: Arc<Opened>, is_full: bool) -> Result<Self, SourceError> {
-        let plan = Plan::new(&table, is_full)?;
+        let plan = ConversionPlan::new(&table, is_full)?;
         let columns = plan.readings.iter().map(|reading| reading.column.clone()).collect();
         Ok(Self { table, plan, columns })
     }
@@ -245,7 +246,7 @@ impl FileReader for CsvFiles {
     }
 
     fn widened(&self) -> Result<Option<Box<dyn FileReader>>, SourceError> {
-        if !self.plan.spelling.has_misfit.load(Ordering::Relaxed) {
+        if !self.plan.spelling.needs_wider_types.load(Ordering::Relaxed) {
             return Ok(None);
         }
         Ok(Some(Box::new(on_threads(self.table.threads, || Self::new(Arc::clone(&self.table), true))?)))

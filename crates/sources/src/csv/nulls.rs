@@ -1,7 +1,7 @@
 //! Which cells are NULL.
 //!
-//! Among numbers or dates, `NA` can only mean a missing value. Among text it may be Namibia, so there it
-//! counts as NULL only if the table's other columns use it so, or the user says so.
+//! Among numbers or dates, `NA` can only mean a missing value. In a text column it may be Namibia's code.
+//! There it counts as NULL only if other columns of the table use it for NULL, or if the user says so.
 
 use super::dialect::Cell;
 
@@ -37,15 +37,15 @@ impl Markers {
 pub(super) enum Verdict {
     Value,
     Null,
-    /// Either could be meant. It is NULL if the flag is set.
+    /// The cell could be NULL or a value. The flag says whether it is taken as NULL.
     Guess(Markers, bool),
 }
 
-/// The rules of one table.
+/// The rules for NULL in one table.
 #[derive(Clone, Debug)]
 pub(super) struct Nulls {
     given: Vec<String>,
-    /// Those that are NULL in text columns, if none is given.
+    /// The markers that mean NULL in text columns, if the user has given none.
     in_text: Markers,
     /// For each [`bucket`], the lengths of the cells that need a closer look, as bits.
     lengths: Box<[u32; 256]>,
@@ -55,7 +55,7 @@ impl Nulls {
     /// `in_typed` are the markers seen among numbers and dates, and `anywhere` those seen in any column.
     pub(super) fn new(given: &[String], in_typed: Markers, anywhere: Markers) -> Self {
         let mut in_text = (in_typed.0 & !Markers::WORDS.0) | Markers::MYSQL.0 | Markers::SQL.0;
-        // MySQL writes \N for NULL, and nothing for the empty string.
+        // A file with `\N` comes from MySQL, where an empty cell is an empty string. Elsewhere it is NULL.
         if anywhere.0 & Markers::MYSQL.0 == 0 {
             in_text |= Markers::EMPTY.0;
         }
@@ -66,7 +66,8 @@ impl Nulls {
         Self { given: given.to_vec(), in_text: Markers(in_text), lengths }
     }
 
-    /// The markers that are values in text, but would be NULL if numbers or dates had them.
+    /// The markers that count as values in text columns, but would count as NULL if a column of numbers or
+    /// dates had them.
     pub(super) fn undecided(&self) -> Markers {
         let decided = self.in_text.0 | Markers::WORDS.0 | Markers::EMPTY.0;
         Markers(if self.given.is_empty() { !decided } else { 0 })
@@ -120,7 +121,8 @@ impl Nulls {
     }
 }
 
-/// The first byte alone would not tell `NULL` from common words such as `NONE`.
+/// A small hash of the start of `text`. The first byte alone would not tell `NULL` from common words such as
+/// `NONE`.
 #[inline(always)]
 fn bucket(text: &[u8]) -> usize {
     text.first().zip(text.last()).map_or(0, |(first, last)| usize::from(first.wrapping_add(*last)))

@@ -20,10 +20,10 @@ pub(super) enum Mark {
 pub(super) struct Number<'a> {
     pub negative: bool,
     has_plus: bool,
-    /// Its sign is written as accountants do, in one of two ways.
+    /// This and the next field are the two ways in which accountants write a negative number: `(5)` and `5-`.
     pub has_brackets: bool,
     pub has_trailing_minus: bool,
-    /// With its group marks.
+    /// The digits before the decimal mark, with any thousands separators.
     whole: &'a [u8],
     fraction: &'a [u8],
     pub exponent: Option<i32>,
@@ -122,7 +122,8 @@ impl<'a> Number<'a> {
         self.whole.iter().chain(self.fraction).copied().filter(u8::is_ascii_digit)
     }
 
-    /// The digits after the point, once the exponent is applied. It is negative if zeros are missing before it.
+    /// The number of digits after the point, once the exponent is applied. It is negative for a number such
+    /// as `1e3`.
     pub(super) fn scale(&self) -> i64 {
         self.fraction.len() as i64 - i64::from(self.exponent.unwrap_or(0))
     }
@@ -135,7 +136,7 @@ impl<'a> Number<'a> {
         }
     }
 
-    /// Writes it as MySQL would read it, without exponent or idle zeros.
+    /// Writes the number as MySQL would read it, without an exponent or needless zeros.
     pub(super) fn write_plain(&self, out: &mut Vec<u8>) {
         out.clear();
         let scale = self.scale();

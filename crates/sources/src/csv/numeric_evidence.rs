@@ -4,8 +4,8 @@ use datum::SqlType;
 
 use super::number::{Mark, Number};
 
-/// Precisions come in three steps, so that they hardly depend on the largest value: what fits 64 bits,
-/// what fits 128 bits, and MySQL's limit.
+/// An inferred `DECIMAL` gets one of three precisions, so that its type seldom depends on the largest value.
+/// They are what fits 64 bits, what fits 128 bits, and MySQL's limit.
 const PRECISIONS: [u8; 3] = [18, 38, 65];
 const MAX_SCALE: i64 = 30;
 /// The digits before the point of the greatest `DOUBLE`.
@@ -28,7 +28,7 @@ pub(super) struct Numbers {
     has_brackets: bool,
     has_unbracketed: bool,
     has_trailing_minus: bool,
-    /// The lengths of the fractions as bits, and whether one ends in a zero.
+    /// A bit for each length of fraction that occurs, and whether any fraction ends in a zero.
     fraction_lengths: u32,
     has_trailing_zero: bool,
 }
@@ -82,12 +82,14 @@ impl Numbers {
         })
     }
 
-    /// A writer of numbers either pads all fractions with zeros or none, so `3,1` and `3,10` are lists.
+    /// Whether the values are lists rather than numbers. A program pads either all fractions with zeros or
+    /// none, so `3,1` and `3,10` in one column are lists.
     pub(super) fn are_lists(&self) -> bool {
         self.has_trailing_zero && self.fraction_lengths.count_ones() > 1 && self.currency.is_none()
     }
 
-    /// Whole numbers that all have brackets are area codes or references, and `1-` among digits is a grade.
+    /// Whether the values are codes rather than negative numbers. Whole numbers that are all in brackets are
+    /// area codes or references, and `1-` among single digits is a grade.
     fn are_codes(&self) -> bool {
         !self.has_amount
             && ((self.has_brackets && !self.has_unbracketed)

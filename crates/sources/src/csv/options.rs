@@ -148,7 +148,7 @@ impl CsvOptions {
         self.pad_rows(pad)
     }
 
-    /// These options, with Dumpling's habits where they say nothing.
+    /// These options, with Dumpling's defaults for those that are unset.
     pub(crate) fn for_dumpling(mut self) -> Self {
         self.dumpling = true;
         self.skip_lines.get_or_insert(0);

@@ -1,4 +1,4 @@
-//! From a survey of the rows to a way of reading each column, and the notes that explain it.
+//! Decides from a survey of the rows how to read each column, and writes the notes that explain it.
 
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
@@ -17,7 +17,7 @@ use crate::SourceError;
 
 /// How the cells of a table become values.
 #[derive(Debug)]
-pub(super) struct Plan {
+pub(super) struct ConversionPlan {
     pub spelling: Spelling,
     pub readings: Vec<Reading>,
     /// How numbers and dates are spelled, and why columns are text.
@@ -25,8 +25,9 @@ pub(super) struct Plan {
     text_notes: Vec<String>,
 }
 
-impl Plan {
-    /// Plans from the first rows or, if `is_full` or those leave a question open, from all.
+impl ConversionPlan {
+    /// Plans from the first rows. It looks at all rows if `is_full` is set, or if the first rows leave a
+    /// question open.
     pub(super) fn new(table: &Opened, is_full: bool) -> Result<Self, SourceError> {
         let mut survey = Survey::take(&table.files, &table.mapping, &table.options, is_full)?;
         table.unselected.iter().for_each(|other| survey.add_other(other));
@@ -93,7 +94,7 @@ impl Plan {
             nulls,
             zone: table.zone.clone(),
             has_raw_bits: options.dumpling,
-            has_misfit: AtomicBool::new(false),
+            needs_wider_types: AtomicBool::new(false),
         };
         let mut plan = Self { spelling, readings, spelling_notes: Vec::new(), text_notes: Vec::new() };
         plan.describe(table, survey, delimiter);
@@ -134,7 +135,7 @@ impl Plan {
 
         for (reading, findings) in columns().filter(|(reading, _)| is_textual(reading.column.sql_type())) {
             for text in findings.markers.texts() {
-                // This records the guess, if it is one. Its errors are the scan's to report.
+                // This call only records a guess about NULL, if there is one. The scan reports any error.
                 let _ = reading.is_null(Cell { text: text.as_bytes(), literal: false }, &self.spelling);
             }
             let (tallied, typed) = findings.tally;
@@ -168,7 +169,7 @@ impl Plan {
         format!("{mark} {orders:?} {:?}", self.spelling.nulls.detected().texts().collect::<Vec<_>>())
     }
 
-    /// Includes the guesses of the scans so far.
+    /// The notes for the user, including the guesses that scans have made so far.
     pub(super) fn notes(&self) -> Vec<String> {
         let guesses = |reading: &Reading| Markers(reading.guesses.load(Relaxed));
         let mut notes = [self.spelling_notes.clone(), conversions::notes(&self.readings)].concat();
@@ -192,7 +193,7 @@ impl Plan {
         notes
     }
 
-    /// What the scans so far have had to read as NULL.
+    /// Warnings about the values that scans have had to read as NULL so far.
     pub(super) fn warnings(&self) -> Vec<String> {
         let warning = |reading: &Reading| {
             let what = match reading.column.sql_type() {
@@ -201,7 +202,7 @@ impl Plan {
                 }
                 _ => "NaN, spreadsheet errors or infinite values",
             };
-            reading.conversions.unholdable.warning(reading.column.name(), what)
+            reading.conversions.unrepresentable.warning(reading.column.name(), what)
         };
         self.readings.iter().filter_map(warning).collect()
     }

@@ -6,7 +6,8 @@ use super::options::Settings;
 
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
-/// The offset after a byte-order mark, the option `skip_lines` and Excel's `sep=` line, which sets the delimiter.
+/// The offset after any byte-order mark, the lines of the option `skip_lines`, and Excel's `sep=` line. That
+/// last line also sets the delimiter in `options`.
 pub(super) fn skip_preamble(input: &Input, options: &mut Settings) -> Result<u64, Fault> {
     let mut offset = if input.read(0, BYTE_ORDER_MARK.len())? == BYTE_ORDER_MARK { 3 } else { 0 };
     let mut lines = options.skip_lines.unwrap_or(0);
@@ -38,7 +39,7 @@ pub(super) fn skip_preamble(input: &Input, options: &mut Settings) -> Result<u64
     Ok(offset)
 }
 
-/// Commas would cut these formats into something like a table.
+/// Refuses other text formats, which would look like a table if they were split at commas.
 pub(super) fn refuse_other_text(head: &[u8], offset: u64) -> Result<(), Fault> {
     let start: Vec<u8> =
         head.iter().filter(|byte| !byte.is_ascii_whitespace()).take(16).map(u8::to_ascii_lowercase).collect();

@@ -1,5 +1,5 @@
-//! What the first pass learns about a file's quotes and backslashes, so that its last row counts as much as
-//! its first. Most blocks show nothing odd, and are not split into fields for this.
+//! What the first pass learns about a file's quotes and backslashes, so that the dialect is checked against
+//! every row. Most blocks show nothing unusual, and need not be split into fields for this.
 
 use std::ops::RangeInclusive;
 
@@ -30,7 +30,7 @@ pub(super) struct Marks {
 }
 
 impl Marks {
-    /// Those of `bytes`, which starts with a row.
+    /// Finds the marks in `bytes`, which must start with a row.
     pub(super) fn of(bytes: &[u8], dialect: &Dialect) -> Self {
         let delimiter = dialect.delimiter;
         let ends_field =
@@ -83,8 +83,9 @@ impl Marks {
         self.enclosed_fields += other.enclosed_fields;
     }
 
-    /// Whether backslashes are used as MySQL uses them. Windows paths contain `\n` and `\t` too, so outside
-    /// Dumpling this takes both a `\N` and another sequence. Dumpling doubles quotes only if it does not escape.
+    /// Whether backslashes are used as MySQL's escapes. Windows paths contain `\n` and `\t` too, so a file
+    /// that is not from Dumpling must have both a `\N` and another sequence. Dumpling doubles quotes only
+    /// when it does not escape.
     pub(super) fn suggest_escapes(&self, is_dumpling: bool, has_doubled_quote: bool) -> bool {
         !self.has_plain_backslash
             && if is_dumpling {
@@ -102,7 +103,7 @@ pub(super) struct Punctuation {
     /// Rows with text after a closing quote or with the wrong number of fields, in the blocks that were split.
     pub misfits: u64,
     pub has_malformed_field: bool,
-    /// Rows whose quotes join lines that each look like a row, and where the first of them is.
+    /// The number of rows in which quotes join lines that each look like a row, and the offset of the first.
     pub swallowing: u64,
     pub first_swallowing: Option<u64>,
     pub has_doubled_quote: bool,
@@ -121,7 +122,7 @@ impl Punctuation {
         self.has_bare_field |= later.has_bare_field;
     }
 
-    /// The rows that speak against the dialect.
+    /// The number of rows which suggest that the dialect is wrong.
     pub(super) fn troubles(&self) -> u64 {
         self.misfits + self.swallowing
     }
@@ -134,7 +135,8 @@ pub(super) struct Expectation {
     pub widths: RangeInclusive<usize>,
     /// For each field of the usual row, whether it holds numbers or dates.
     pub typed: Vec<bool>,
-    /// Every block is split into fields, so that the misfits of two dialects can be compared.
+    /// Whether to split every block into fields, so that the malformed rows under two dialects can be
+    /// compared.
     pub is_thorough: bool,
 }
 
@@ -207,7 +209,8 @@ impl Expectation {
                 },
             )
         };
-        // An address of two lines can have just the right commas, but hardly the right types as well.
+        // A two-line address can have the right number of commas by chance, so also check the types of its
+        // fields.
         match lines().count() {
             0 | 1 => false,
             2 => lines().all(is_whole) && (!b", ".contains(&delimiter) || lines().all(has_types)),

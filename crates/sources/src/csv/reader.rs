@@ -7,7 +7,7 @@ use super::dialect::Dialect;
 use super::input::{Fault, Handle, Input};
 use super::lexer::Tokens;
 
-/// Bytes after a block, so that a value near its end can be loaded as whole words.
+/// The spare bytes after a block, so that a value near its end can be loaded as whole words.
 pub(super) const SLACK: usize = 32;
 
 /// A cursor over records.
@@ -68,7 +68,8 @@ impl<'a> Reader<'a> {
                 self.bytes[len] = b'\n';
                 len += 1;
             } else if self.bytes[len - 1] == b'\r' {
-                // Its LF may follow, and would start the next block as a blank line.
+                // Leave a final CR for the next block, where the LF that may follow would otherwise look like
+                // a blank line.
                 len -= 1;
             }
             self.tokens.split::<FIELDS>(&self.bytes[..len], self.offset, &self.dialect)?;

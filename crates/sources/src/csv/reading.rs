@@ -1,4 +1,4 @@
-//! How each column is read, and the general way from a cell to its value.
+//! How each column is read, and the general conversion of a cell to its value.
 
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed, Ordering::SeqCst};
 
@@ -23,16 +23,19 @@ pub(super) struct Spelling {
     /// The cells are what a server sent, so `BIT` values are bytes, not numbers.
     pub has_raw_bits: bool,
     /// A scan has met a value that changes an inferred type.
-    pub has_misfit: AtomicBool,
-    /// The markers that are values in text only because the first rows do not use them among numbers.
+    pub needs_wider_types: AtomicBool,
+    /// The NULL markers that count as values in text columns only because the first rows do not have them
+    /// among numbers.
     pub unsettled: Markers,
-    /// The markers that have been met among numbers and dates, and as values in text.
+    /// The markers that scans have met in columns of numbers and dates, and those met as values in text
+    /// columns.
     pub among_typed: AtomicU32,
     pub among_text: AtomicU32,
 }
 
 impl Spelling {
-    /// Adds `marker` to one of the two sets of those met. If both then have it, the first rows have misled.
+    /// Adds `marker` to `set`, which is `among_typed` or `among_text`. If an unsettled marker is then in
+    /// both, the first rows were misleading and this fails.
     fn meet(&self, marker: Markers, set: &AtomicU32) -> Result<(), String> {
         if set.load(Relaxed) & marker.0 == 0 {
             set.fetch_or(marker.0, SeqCst);
@@ -40,7 +43,7 @@ impl Spelling {
         if self.unsettled.0 & marker.0 & self.among_typed.load(SeqCst) & self.among_text.load(SeqCst) == 0 {
             return Ok(());
         }
-        self.has_misfit.store(true, Relaxed);
+        self.needs_wider_types.store(true, Relaxed);
         let text = marker.texts().next().unwrap_or_default();
         Err(format!(
             "{text} is NULL among numbers, but earlier rows suggested that it is a value; see option `null`"
@@ -48,28 +51,28 @@ impl Spelling {
     }
 }
 
-/// One column.
+/// How one column is read.
 #[derive(Debug)]
 pub(super) struct Reading {
     pub column: Column,
     pub order: Option<DateOrder>,
-    /// What an inferred type rests on, while further values can still change it.
+    /// The evidence for an inferred type, kept as long as further values can still change the type.
     pub provisional: Option<(Evidence, Form)>,
-    /// The markers that this text column has, and that were taken one way or the other on a guess.
+    /// The markers in this text column that were taken as NULL, or as values, on a guess.
     pub guesses: AtomicU32,
     pub conversions: Conversions,
 }
 
 impl Reading {
-    /// Whether `cell` is NULL. A cell that cannot be in the column, for its NULL or for the type inferred so
-    /// far, is an error.
+    /// Whether `cell` is NULL. It is an error if the column cannot be NULL, or if the cell does not fit the
+    /// type inferred so far.
     pub(super) fn is_null(&self, cell: Cell<'_>, spelling: &Spelling) -> Result<bool, String> {
         let (text, column) = (cell.text.trim_ascii(), &self.column);
         let is_missing = || spelling.nulls.is_missing(text);
         if let Some((evidence, form)) = self.provisional.as_ref().filter(|_| !is_missing()) {
             let wider = evidence.with(text, spelling.conventions.is_order_given);
             if wider != *evidence && wider.form(&spelling.conventions).as_ref() != Ok(form) {
-                spelling.has_misfit.store(true, Relaxed);
+                spelling.needs_wider_types.store(true, Relaxed);
                 return Err(format!(
                     "{} does not fit {}, which was inferred from earlier rows",
                     excerpt(text),
@@ -97,7 +100,7 @@ impl Reading {
             },
             _ => match Markers::of(text) {
                 Some(marker) => spelling.meet(marker, &spelling.among_typed).map(|()| true)?,
-                None => spelling.nulls.is_given(text) || self.is_unholdable(text, spelling),
+                None => spelling.nulls.is_given(text) || self.is_unrepresentable(text, spelling),
             },
         };
         if is_null && !column.is_nullable() {
@@ -107,7 +110,7 @@ impl Reading {
     }
 
     /// Whether this trimmed text is a value of the column's kind that MySQL cannot hold, and so counts as NULL.
-    pub(super) fn is_unholdable(&self, text: &[u8], spelling: &Spelling) -> bool {
+    pub(super) fn is_unrepresentable(&self, text: &[u8], spelling: &Spelling) -> bool {
         let is_beyond = match self.column.sql_type() {
             SqlType::Int { .. } | SqlType::Decimal { .. } | SqlType::Float | SqlType::Double => {
                 is_not_finite(text)
@@ -197,7 +200,7 @@ impl Reading {
             }
             _ => {}
         }
-        // What is not a known spelling may still be MySQL's, as `2020-00-15` and `838:59:59` are.
+        // An unknown spelling may still be valid in MySQL, as `2020-00-15` and `838:59:59` are.
         sql_type
             .parse(if plain.is_empty() { text } else { plain })
             .or_else(|error| match spelling.has_raw_bits {
@@ -237,13 +240,14 @@ impl Reading {
     }
 }
 
-/// Spreadsheets count days from 1900, which takes five digits from 1927 to 2173.
+/// Whether `text` looks like a spreadsheet's day number, which counts from 1900 and has five digits from 1927
+/// to 2173.
 fn is_day_number(text: &[u8]) -> bool {
     let whole = text.split(|byte| b".,".contains(byte)).next().unwrap_or_default();
     whole.len() == 5 && whole.iter().all(u8::is_ascii_digit)
 }
 
-/// `20240131` or `20240131103000` with the marks between its fields.
+/// Adds the punctuation to `20240131` or `20240131103000`.
 fn punctuated(digits: &[u8]) -> Vec<u8> {
     let (year, rest) = digits.split_at(4);
     let fields = rest.chunks(2).zip(b"-- ::").flat_map(|(field, mark)| [mark].into_iter().chain(field));

@@ -122,7 +122,7 @@ impl TextFile {
 
             let (mut bytes, mut tokens) = (&reader.bytes, &reader.tokens);
             if filter.is_some() {
-                // Gathered into a block of their own, the wanted rows are split without the others.
+                // Copy the wanted rows into a block of their own, so that only they are split into fields.
                 wanted_bytes.clear();
                 for record in &records {
                     wanted_bytes.extend_from_slice(record.text(bytes));

@@ -1,8 +1,8 @@
-//! A large file without the pass that counts its rows, for sampling.
+//! Opens a large file for sampling, without the pass that counts its rows.
 //!
-//! A row's position is then its byte offset in units of the mean row length. A range of positions
-//! stands for the rows that start about in those bytes, so ranges still tile the file, and each row is in
-//! one of them. But how many a range has is known only once it is read.
+//! A row's position is then its byte offset divided by the mean row length. A range of positions stands for
+//! the rows that start in about those bytes. The ranges still cover the file and each row is in exactly one,
+//! but the number of rows in a range is known only once it is read.
 
 use std::ops::Range;
 
@@ -12,7 +12,7 @@ use super::{BLOCK_BYTES, MAX_RECORD_BYTES};
 
 /// A smaller file is counted in a few milliseconds.
 const MIN_BYTES: u64 = 8 << 20;
-/// The places, evenly spaced, at which rows are measured, and the bytes of each.
+/// The number of evenly spaced places at which rows are measured, and the bytes read at each.
 const PROBES: u64 = 64;
 const PROBE_BYTES: u64 = 16 << 10;
 
@@ -80,7 +80,8 @@ fn record_from(body: &Body<'_>, offset: u64) -> Result<u64, Fault> {
         return Ok(offset.clamp(start, end));
     }
     match body.guess_record(offset) {
-        // The guess may be the rest of a quoted field that looks like a row. Its end is a true one.
+        // The guess may be inside a quoted field whose rest looks like a row. Its end is a true record
+        // boundary either way.
         Some(guess) => Ok(body.count(guess.min(end)..guess + 1, PROBE_BYTES as usize, MAX_RECORD_BYTES)?.end),
         None if end - offset < GUESS_BYTES as u64 => Ok(end),
         None => Err(Fault::at(offset, "the row is too long for the file to be read from its middle")),

@@ -16,7 +16,7 @@ const DELIMITERS: [u8; 5] = [b',', b'\t', b';', b'|', 1];
 /// How much of a file is looked at for its dialect and encoding.
 pub(super) const HEAD_BYTES: usize = 64 << 10;
 
-/// Enough to outvote a long preamble.
+/// Enough rows that a long preamble is a minority of them.
 const SAMPLE_ROWS: usize = 200;
 
 /// A wrong dialect can make one record of a whole file, so trials stop at this length.
@@ -93,7 +93,8 @@ impl Sample {
                         best = other;
                     }
                 }
-                // Spaces are in most text, so they need a perfect table that is mostly not text, or is quoted.
+                // Most text has spaces. So a space is the delimiter only if it gives a perfect table that is
+                // quoted or is mostly not text.
                 if best.width() == 1 && best.typed_share() == 0.0 && head.contains(&b' ') {
                     let other = with_delimiter(b' ');
                     let is_quoted =
@@ -212,7 +213,8 @@ impl Sample {
             return;
         };
         let (above, rule) = (&self.rows[at - 1], &self.rows[at]);
-        // Dashes also stand for missing values, but those are all alike, and do not span their column's name.
+        // Dashes can also stand for missing values. An underline differs in being at least as wide as each
+        // column's name.
         let spans_names = rule.fields.len() == above.fields.len()
             && rule
                 .fields
@@ -236,8 +238,8 @@ impl Sample {
         Marks::of(head, &self.dialect).suggest_escapes(is_dumpling, has_doubled_quote)
     }
 
-    /// The commonest number of fields, and the larger one on a tie. Comments count only if all rows are, and
-    /// so do the single fields that follow a blank line at the end.
+    /// The most common number of fields in a row, and the larger one on a tie. Comment lines count only if
+    /// there are no other rows. Single fields after a blank line at the end of the file do not count.
     pub(super) fn width(&self) -> usize {
         let wide = self.rows.iter().rposition(|row| row.fields.len() > 1).filter(|_| self.is_whole);
         let follows_gap = |&at: &usize| self.rows[at].offset > self.rows[at - 1].end;
@@ -258,7 +260,7 @@ impl Sample {
         typed > 0 && typed >= column().filter(|field| field.is_word()).count()
     }
 
-    /// The rows that speak against this dialect.
+    /// The number of rows which suggest that this dialect is wrong.
     fn troubles(&self) -> usize {
         let width = self.width();
         let is_odd =
@@ -266,20 +268,22 @@ impl Sample {
         self.rows.iter().filter(is_odd).count() + usize::from(self.fault.is_some())
     }
 
-    /// Whether it has several columns and no troubles, other than R's header, which lacks a name.
+    /// Whether there are several columns and every row is regular. R's header, which lacks its first name, is
+    /// allowed.
     fn is_perfect(&self) -> bool {
         let lacks_a_name =
             self.rows.len() > 2 && self.rows[0].fields.len() + 1 == self.width() && self.width() > 2;
         self.width() > 1 && self.troubles() == usize::from(lacks_a_name)
     }
 
-    /// Of the fields below the first row.
+    /// The share of the fields below the first row that are numbers, dates, times or booleans.
     fn typed_share(&self) -> f64 {
         let fields = || self.rows.iter().skip(usize::from(self.rows.len() > 1)).flat_map(|row| &row.fields);
         fields().filter(|field| field.is_typed()).count() as f64 / fields().count().max(1) as f64
     }
 
-    /// Regular rows matter most. Between `1,5;2,5` and `a;b,1`, the fields that make sense decide.
+    /// How much this sample looks like a table; higher is better. The share of regular rows matters most. The
+    /// share of typed fields breaks ties, as between `;` and `,` in `1,5;2,5`.
     fn score(&self) -> (f64, f64, usize) {
         match self.width() {
             1 if self.rows.first().is_none_or(|row| row.fields.len() == 1) => (0.0, 0.0, 1),
@@ -288,8 +292,9 @@ impl Sample {
         }
     }
 
-    /// Notes the habits of the table that starts at row `top` and has its data from row `first` on.
-    pub(super) fn detect_habits(&mut self, top: usize, first: usize) {
+    /// Detects whether fields are padded, and whether all are quoted. The table starts at row `top`, and its
+    /// data at row `first`.
+    pub(super) fn detect_padding_and_quoting(&mut self, top: usize, first: usize) {
         let later = self.rows[top..].iter().flat_map(|row| row.fields.iter().skip(1));
         let mut unquoted = later.filter(|field| !field.is_quoted && !field.text.is_empty()).peekable();
         self.dialect.padded =

@@ -64,7 +64,7 @@ impl Spooled {
     }
 }
 
-/// A copy in the making.
+/// A copy that is being written.
 pub(super) struct SpoolWriter<'a> {
     spool: &'a Spool,
     file: &'a DataFile,

@@ -22,7 +22,7 @@ const FIRST_LOOK_ROWS: u64 = 5_000;
 const SPREAD_ROWS: u64 = 200;
 const SPREAD_FILES: usize = 64;
 
-/// The values of a text column that are checked for being mostly something else.
+/// This many values of a text column are checked, to notice a column that is mostly numbers or dates.
 const TALLIED_VALUES: u64 = 200;
 
 /// A value, and where it is.
@@ -38,7 +38,7 @@ pub(super) struct Example {
 pub(super) struct Findings {
     pub evidence: Evidence,
     pub markers: Markers,
-    /// The first value that is spelled in more than digits and points.
+    /// The first value with a comma, a slash or a hyphen after its first character, to quote in messages.
     pub example: Option<Example>,
     /// The first value that made it text.
     pub culprit: Option<Example>,
@@ -90,7 +90,8 @@ impl Survey {
             tally: (0, 0),
         };
         let mut columns = vec![blank.clone(); mapping.columns.len()];
-        // A group at a time bounds the memory, and makes the first error in the files the one reported.
+        // Working on one group of runs at a time bounds the memory, and reports the earliest error in the
+        // files.
         for group in runs.chunks(16 * threads::count()) {
             let look = |(number, file, run): &(usize, &TextFile, std::ops::Range<u64>)| {
                 let mut found = vec![blank.clone(); mapping.columns.len()];
@@ -187,7 +188,8 @@ impl Look<'_> {
             if evidence.is_text() && findings.culprit.is_none() {
                 findings.culprit = example();
             }
-            // Under a schema, a bad value is the scan's to report, and must not hide how the good ones are spelled.
+            // Under a given schema the scan reports bad values. Ignore them here, so that the good ones still
+            // show their spelling.
             if !(is_declared && evidence.is_text()) {
                 findings.evidence = evidence;
             }

@@ -1,4 +1,4 @@
-//! From a file to its uncompressed bytes. Formats are told by their first bytes, not by their names.
+//! Decompresses a file. Formats are recognised by their first bytes, not by the file's name.
 
 use std::io::{self, Read};
 
@@ -31,7 +31,7 @@ pub(super) fn load(file: &DataFile, spool: &Spool) -> Result<(Input, Option<&'st
     load_up_to(file, spool, u64::MAX)
 }
 
-/// The same for the first `limit` bytes.
+/// Like [`load`], but only the first `limit` bytes.
 pub(super) fn load_up_to(
     file: &DataFile,
     spool: &Spool,

@@ -136,7 +136,7 @@ pub(super) fn keep_data(found: Vec<PathBuf>, skipped: &mut Skipped) -> Vec<PathB
     let all: HashSet<&Path> = found.iter().map(PathBuf::as_path).collect();
     let has_extension = |wanted: &str| found.iter().any(|path| extension(&lower_name(path)) == wanted);
     let has_parquet = has_extension("parquet");
-    // Text tables are sometimes called `.log`, so that counts against a file only beside a clearer name.
+    // A `.log` file may be a table, so it is left out only if there are CSV, TSV or Parquet files too.
     let has_clear_names = has_parquet || has_extension("csv") || has_extension("tsv");
     let reason = |path: &PathBuf| {
         let name = lower_name(path);
@@ -152,7 +152,8 @@ pub(super) fn keep_data(found: Vec<PathBuf>, skipped: &mut Skipped) -> Vec<PathB
         }
     };
     let reasons: Vec<Option<Reason>> = found.iter().map(reason).collect();
-    // With nothing else to read, a file's content decides, and an error can say what it is.
+    // If no file looks like data, keep them, so that their content decides and an error can say what they
+    // are.
     let has_data = reasons.contains(&None);
     let mut kept = Vec::new();
     for (path, reason) in found.into_iter().zip(reasons) {
@@ -201,7 +202,7 @@ fn keys(path: &Path) -> Vec<PathBuf> {
 #[cfg(unix)]
 fn identity(path: &Path) -> Option<(u64, u64)> {
     use std::os::unix::fs::MetadataExt;
-    // Some network file systems number no files.
+    // Some network file systems have no inode numbers.
     let metadata = path.metadata().ok().filter(|metadata| metadata.is_file() && metadata.ino() != 0)?;
     Some((metadata.dev(), metadata.ino()))
 }

@@ -49,7 +49,7 @@ impl DataFile {
         let is_named_parquet =
             path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("parquet"));
         match head[..] {
-            // A header line could start with these letters, but would go on as text.
+            // A CSV header could start with these letters too, but its next byte would be text.
             [b'P', b'A', b'R', b'1' | b'E', next]
                 if !is_named_parquet && (next >= b' ' || next.is_ascii_whitespace()) => {}
             [b'P', b'A', b'R', b'1' | b'E', ..] => file.format = Format::Parquet,

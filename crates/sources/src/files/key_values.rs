@@ -65,7 +65,7 @@ impl KeySpellings {
         let holds = |sql_type: &SqlType| {
             let printed = |text: &&str| Some(sql_type.format(&parse(text, sql_type, &TimeZone::UTC).ok()?));
             let values: Option<HashSet<String>> = texts.iter().map(printed).collect();
-            // As decimals, the versions 1.1 and 1.10 would be one value.
+            // Version numbers stay text, because 1.1 and 1.10 would be equal as decimals.
             values.is_some_and(|values| {
                 values.len() == texts.len() || !matches!(sql_type, SqlType::Decimal { .. })
             })

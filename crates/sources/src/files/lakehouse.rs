@@ -17,7 +17,8 @@ pub(super) fn log_format(directory: &Path) -> Option<&'static str> {
     }
 }
 
-/// The log of the table that `directory` is, or whose data or partition it is.
+/// The transaction log of the table that `directory` belongs to, as its root, its data directory or a
+/// partition.
 pub(super) fn log_around(directory: &Path) -> Option<PathBuf> {
     let directory = directory.canonicalize().ok()?;
     for level in directory.ancestors() {

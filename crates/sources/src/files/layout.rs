@@ -122,7 +122,8 @@ impl Layout {
             }
             let modified = metadata.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
             let facts = &mut facts[*partition];
-            // The real path, so that it does not matter from where and how the source is named.
+            // Use the real path, so that the fingerprint does not depend on the working directory or on
+            // links.
             facts.extend_from_slice(
                 path.canonicalize().map_err(io_error(path))?.as_os_str().as_encoded_bytes(),
             );
@@ -130,8 +131,8 @@ impl Layout {
                 format!("\0{} {}\0", metadata.len(), modified.unwrap_or_default().as_nanos()).as_bytes(),
             );
         }
-        let prints = facts.iter().map(|facts| format!("{:016x}", sketches::hash64(facts)));
-        Ok(self.partitions.into_iter().zip(prints).collect())
+        let fingerprints = facts.iter().map(|facts| format!("{:016x}", sketches::hash64(facts)));
+        Ok(self.partitions.into_iter().zip(fingerprints).collect())
     }
 }
 

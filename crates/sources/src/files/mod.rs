@@ -38,8 +38,8 @@ pub(crate) struct FileSet<'a> {
     pub(crate) files: &'a [DataFile],
     /// The keys of `key=value` directories. The files need not have columns of these names.
     pub(crate) keys: &'a [String],
-    /// The files of the partitions that are not opened. They are spelled like the others, so they can
-    /// settle what those leave open.
+    /// The files of the partitions that are not opened. They follow the same conventions, so they can resolve
+    /// what the opened files leave ambiguous.
     #[cfg_attr(not(feature = "csv"), expect(dead_code))]
     pub(crate) unselected: &'a [std::path::PathBuf],
     pub(crate) options: &'a SourceOptions,
@@ -107,7 +107,8 @@ pub(crate) trait FileReader: Send + Sync {
 /// The size of one file.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Extent {
-    /// Above every row's position. The handles of the partition's next file start this much later.
+    /// One more than the greatest position that a row can have. The handles of the partition's next file
+    /// start this much later.
     pub(crate) positions: u64,
     /// The expected number of rows.
     pub(crate) rows: u64,
@@ -145,7 +146,7 @@ pub(crate) fn open(
             let place = data_file::display_name(&first.path);
             return Err(SourceError::Data { place, cause: "it is empty".to_owned() });
         }
-        // The schema has these partitions, and no file does.
+        // The schema declares these partitions, but they have no files.
         (None, _) => None,
     };
     let absent = absent_columns(&set, reader.as_deref());

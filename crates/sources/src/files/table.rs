@@ -20,7 +20,7 @@ pub(super) struct FileTable {
     /// The files of each partition, by its id.
     segments: HashMap<i64, Vec<Segment>>,
     layout: Arc<Layout>,
-    /// What the reader calls each of the layout's files, unless that is empty.
+    /// The reader's number for each of the layout's files, or `None` for an empty file.
     numbers: Vec<Option<usize>>,
     files: Arc<[DataFile]>,
     reader: Option<Box<dyn FileReader>>,

@@ -10,7 +10,8 @@ pub(crate) struct RowTally(Mutex<Counted>);
 #[derive(Debug, Default)]
 struct Counted {
     rows: u64,
-    /// Disjoint stretches that have been counted: from a file and a first row to a last row.
+    /// The disjoint ranges of rows that have been counted, as a map from a file and a first row to the last
+    /// row.
     stretches: BTreeMap<(usize, i64), i64>,
 }
 

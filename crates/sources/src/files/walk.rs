@@ -8,7 +8,7 @@ use super::clutter::{self, Reason, Skipped};
 use super::{STANDARD_INPUT, lakehouse};
 use crate::SourceError;
 
-/// The files of a table, and what there is to say of the search.
+/// The files of a table, with the notes and warnings from the search for them.
 pub(super) struct Found {
     /// Each once, in path order.
     pub(super) files: Vec<PathBuf>,
@@ -83,7 +83,7 @@ impl Search {
         let matches = glob::glob(&Path::new(&literal).join(pattern).to_string_lossy()).map_err(|error| {
             SourceError::Options(format!("{} is no file, and no pattern: {}", input.display(), error.msg))
         })?;
-        // A pattern reaches what is hidden only by spelling out its first character.
+        // A pattern matches a hidden file only if it spells out the file's first character.
         let is_asked_for =
             |name: &str| pattern.iter().any(|part| part.to_string_lossy().get(..1) == name.get(..1));
         let is_hidden = |name: &std::ffi::OsStr| {

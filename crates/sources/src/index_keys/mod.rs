@@ -165,7 +165,7 @@ impl Table for Indexed {
         };
         let (prefix, mut cuts) = (key::index_prefix(partition.id(), index_id), Vec::new());
         let index = usize::try_from(index_id - 1).ok().and_then(|offset| self.schema().indexes().get(offset));
-        // Cuts fall between values, since a region counts only the part of a frequent value that it holds.
+        // Cut only between different values, because a region counts only its own share of a frequent value.
         let value_len = |entry: &[u8]| {
             let skip = |rest, _| datum::codec::split_datum(rest).map(|(_, rest)| rest);
             let handle = (0..index.map_or(1, |index| index.parts().len())).try_fold(entry, skip);

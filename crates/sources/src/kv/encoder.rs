@@ -38,8 +38,8 @@ impl KeyLayout {
         }
     }
 
-    /// `spec` for keys of this layout. A caller may present the rows under other keys than they
-    /// are stored under, so its word on that is not taken.
+    /// `spec`, with the handle and clustered key of this layout. What `spec` says about them is ignored,
+    /// since a caller may present the rows under other keys than the stored ones.
     pub(crate) fn adapt(&self, schema: &TableSchema, spec: &ScanSpec) -> ScanSpec {
         let mut columns = spec.columns().to_vec();
         for column in &mut columns {
@@ -53,7 +53,8 @@ impl KeyLayout {
         ScanSpec::new(columns).with_clustered_key(clustered_key).with_filter(spec.filter())
     }
 
-    /// Whether the key gives the column back unchanged. A prefix or a sort key does not.
+    /// Whether the column's value can be read back from the key. A prefix or a collation's sort key loses
+    /// some of it.
     fn holds(&self, offset: usize, sql_type: &SqlType) -> bool {
         let is_text =
             matches!(sql_type.storage(), Storage::String(collation) if collation != Collation::Binary);
@@ -105,7 +106,7 @@ impl<'a> RowEncoder<'a> {
         self.load(|stored, column, out| batch.columns()[stored].write_cell(row, column.sql_type(), out))
     }
 
-    /// Writes the present row in the format that its cells came from. Only format 1 has varints.
+    /// Chooses the row format that the present row's cells came from. Only format 1 has varints.
     pub(crate) fn keep_format(&mut self) {
         let has_varints = self.cells.iter().any(|cell| matches!(cell, [codec::VARINT | codec::UVARINT, ..]));
         self.format = if has_varints { RowFormat::V1 } else { RowFormat::V2 };

@@ -208,7 +208,7 @@ impl Table for KvTable {
     }
 }
 
-/// The pairs of one partition. Keys mostly come in order, and then nothing is sorted or copied.
+/// The pairs of one partition. If keys arrive in order, as they mostly do, nothing is sorted or copied.
 #[derive(Clone, Debug, Default)]
 struct Rows {
     in_order: Pairs,
@@ -244,7 +244,7 @@ impl Rows {
         }
         self.merged.get_or_init(|| {
             let (mut merged, mut late) = (Pairs::default(), self.late.iter().peekable());
-            // The greatest key is never late, so none is left over.
+            // The greatest key is always in `in_order`, so no late key remains after this loop.
             for (key, value) in self.in_order.keys.iter().zip(self.in_order.values.iter()) {
                 while let Some((key, value)) = late.next_if(|(late_key, _)| late_key.as_slice() < key) {
                     merged.push(key, value);

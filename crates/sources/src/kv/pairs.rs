@@ -12,7 +12,7 @@ pub(crate) const BATCH_ROWS: usize = 1024;
 /// How many times longer a batch may be when most of its rows are skipped.
 const MAX_STRETCH: f64 = 8.0;
 
-/// Pairs in ascending key order, which whoever pushes them must keep.
+/// Pairs in ascending key order. The caller must push them in that order.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Pairs {
     pub(crate) keys: ByteList,
@@ -47,7 +47,8 @@ impl Pairs {
         spec: &ScanSpec,
         sink: &mut BatchSink<'_>,
     ) -> Result<(), WorkerError> {
-        // A batch costs as much for few wanted rows as for many.
+        // A batch has a fixed cost however few of its rows are wanted, so a low sampling rate gets longer
+        // batches.
         let len = BATCH_ROWS * (1.0 / spec.filter().rate()).min(MAX_STRETCH) as usize;
         let mut pairs = Vec::with_capacity(len.min(positions.len()));
         for start in positions.clone().step_by(len) {

@@ -111,7 +111,8 @@ impl Address {
             None | Some("preferred") => TlsMode::Preferred,
             Some("disabled") => TlsMode::Disabled,
             Some("required") => TlsMode::Required,
-            // Public authorities are trusted too, so a check without the host's name would prove nothing.
+            // Public certificate authorities are trusted too, so `verify_ca` must also check the host name to
+            // prove anything.
             Some("verify_ca" | "verify_identity") => TlsMode::Verified,
             Some(_) => {
                 return Err(refuse("ssl-mode must be disabled, preferred, required or verify_identity"));

@@ -2,7 +2,7 @@
 //! schema even if that statement cannot be parsed.
 
 use super::address::Address;
-use super::pool::{Cells, Pool};
+use super::pool::{Cells, ConnectionPool};
 use super::sql;
 use crate::SourceError;
 
@@ -92,7 +92,7 @@ impl ServerColumn {
 }
 
 impl Catalog {
-    pub(super) fn read(pool: &Pool, address: &Address) -> Result<Self, SourceError> {
+    pub(super) fn read(pool: &ConnectionPool, address: &Address) -> Result<Self, SourceError> {
         let table = format!("{}.{}", sql::name(&address.database), sql::name(&address.table));
         let column = |row: &Cells| ServerColumn {
             name: text(row, 0),
@@ -122,16 +122,18 @@ impl Catalog {
         Ok(catalog)
     }
 
-    /// Whether TiDB stores the rows by `_tidb_rowid`. Reading them by any other key takes a lookup for each.
-    fn has_row_id(&self, pool: &Pool) -> Result<bool, SourceError> {
+    /// Whether TiDB stores the rows by `_tidb_rowid`. If so, reading them in the order of another key costs a
+    /// lookup for each row.
+    fn has_row_id(&self, pool: &ConnectionPool) -> Result<bool, SourceError> {
         if self.create_table(pool)?.contains("/*T![clustered_index] CLUSTERED */") {
             return Ok(false);
         }
-        // A view has none either, and releases before 5.0 do not say whether a key is clustered.
+        // Try the column, because a view has no row id, and releases before 5.0 do not say whether a key is
+        // clustered.
         Ok(pool.rows(&format!("SELECT MIN(`_tidb_rowid`) FROM {}", self.table)).is_ok())
     }
 
-    pub(super) fn create_table(&self, pool: &Pool) -> Result<String, SourceError> {
+    pub(super) fn create_table(&self, pool: &ConnectionPool) -> Result<String, SourceError> {
         let rows = pool.rows(&format!("SHOW CREATE TABLE {}", self.table))?;
         Ok(with_collations(&rows.first().map(|row| text(row, 1)).unwrap_or_default(), &self.columns))
     }
@@ -149,8 +151,8 @@ impl Catalog {
     }
 }
 
-/// `statement` with the collation of each text column after its type. MySQL leaves out a character set's
-/// default collation, which is mostly a `_ci` one, whereas our parser would take the `_bin` one as TiDB does.
+/// Adds to `statement` the collation of each text column. MySQL omits a character set's default collation,
+/// which is usually a `_ci` one, and our parser would then assume the `_bin` one, as TiDB does.
 fn with_collations(statement: &str, columns: &[ServerColumn]) -> String {
     let (mut spelled_out, mut rest) = (String::new(), statement);
     for column in columns.iter().filter(|column| !column.collation.is_empty()) {

@@ -16,7 +16,7 @@ const TRANSIENT: &[u16] = &[
     9001, 9002, 9003, 9004, 9005, 9010, 9011, 9012, 9013, // PD, a store or a region is slow or away.
 ];
 
-/// TiDB gives this one number to all errors that have none of their own, so only their words tell them apart.
+/// TiDB gives this number to all errors that have none of their own, so only their messages tell them apart.
 const UNKNOWN_ERROR: u16 = 1105;
 const TRANSIENT_PHRASES: [&str; 5] =
     ["code = Unavailable", "no available connections", "connection refused", "epoch_not_match", "not_leader"];
@@ -35,7 +35,7 @@ pub(super) fn is_transient(error: &Error) -> bool {
             TRANSIENT_PHRASES.iter().any(|phrase| error.message.contains(phrase))
         }
         Error::MySqlError(error) => TRANSIENT.contains(&error.code),
-        // A server that has been silent for minutes is not waited for a second time.
+        // After a timeout of minutes, do not wait for the server a second time.
         _ if is_timeout(error) => false,
         Error::IoError(_) | Error::CodecError(_) => true,
         Error::DriverError(error) => {

@@ -24,7 +24,7 @@ use stats_proto::coprocessor::KeyRange;
 
 use self::address::{Address, Environment, TlsMode};
 use self::catalog::Catalog;
-use self::pool::Pool;
+use self::pool::ConnectionPool;
 use self::ranges::KeyedPartition;
 use self::scan::Batcher;
 use crate::{Partition, SourceError, SourceOptions, Table};
@@ -33,7 +33,7 @@ use crate::{Partition, SourceError, SourceOptions, Table};
 const MAX_CONNECTIONS: usize = 16;
 
 pub(crate) struct ServerTable {
-    pool: Pool,
+    pool: ConnectionPool,
     catalog: Catalog,
     schema: TableSchema,
     partitions: Vec<Partition>,
@@ -48,7 +48,7 @@ impl ServerTable {
     pub(crate) fn open(url: &str, options: &SourceOptions) -> Result<Self, SourceError> {
         let address = Address::parse(url, Environment::of_process())?;
         let place = url.split('?').next().unwrap_or(url);
-        let pool = Pool::connect(place, &address, options.threads().min(MAX_CONNECTIONS))?;
+        let pool = ConnectionPool::connect(place, &address, options.threads().min(MAX_CONNECTIONS))?;
         let catalog = Catalog::read(&pool, &address)?;
         let schema = match options.schema() {
             Some(schema) => schema.clone(),
@@ -112,7 +112,7 @@ impl ServerTable {
         Ok(table)
     }
 
-    /// `partition` with a number of rows, without which it would be read as one region.
+    /// `partition` with a row count. Without one it would be read as a single region.
     fn sized(&self, partition: &Partition) -> Result<Partition, SourceError> {
         let keyed = self.keyed(partition.id())?;
         let guess = if keyed.has_estimate { None } else { keyed.guess_rows(&self.pool)? };

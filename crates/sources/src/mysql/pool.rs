@@ -60,7 +60,7 @@ impl From<Error> for Interruption {
     }
 }
 
-pub(super) struct Pool {
+pub(super) struct ConnectionPool {
     /// The URL, for messages.
     place: String,
     /// Holds the password.
@@ -72,7 +72,7 @@ pub(super) struct Pool {
     freed: Condvar,
 }
 
-impl Pool {
+impl ConnectionPool {
     /// Opens the first of up to `size` connections, which settles whether all use TLS.
     pub(super) fn connect(place: &str, address: &Address, size: usize) -> Result<Self, SourceError> {
         let identity = address.identity.iter().flat_map(|(certificate, key)| [certificate, key]);
@@ -214,7 +214,7 @@ impl Pool {
 
 /// A slot that is taken, and goes back however its query ends.
 struct Lease<'a> {
-    pool: &'a Pool,
+    pool: &'a ConnectionPool,
     connection: Option<Conn>,
 }
 

@@ -1,21 +1,23 @@
 //! Regions as ranges of the table's key, and back.
 //!
-//! If the key is one integer, it is the handle, and record keys are TiKV's. Other keys sort under the
-//! server's collations, which a record key cannot reproduce. Their split keys are the record prefix, the
-//! split's number to keep them ascending, and the bound's values as the server printed them.
+//! If the key is one integer, it is the handle, and record keys are as in TiKV. Other keys sort under the
+//! server's collations, which a record key cannot reproduce. A split key is then made of the record prefix,
+//! the split's number, which keeps split keys ascending, and the bound's values as the server printed them.
 
 use datum::{codec, key};
 use stats_proto::coprocessor::KeyRange;
 
 use super::catalog::{Catalog, Family};
-use super::pool::Pool;
+use super::pool::ConnectionPool;
 use super::sql;
 use crate::SourceError;
 
-/// Integers that span at most this many times the rows are cut evenly, without reading the index.
+/// An integer key whose range is at most this many times the row count is cut evenly, without reading the
+/// index.
 const DENSE_SPAN: u64 = 4;
 
-/// The most rows that the extremes of a key suggest. A wider span more likely means that the key is sparse.
+/// The most rows that are guessed from a key's least and greatest value. A wider range probably means a
+/// sparse key.
 const MAX_GUESSED_ROWS: u64 = 4 << 20;
 
 /// Values for some leading columns of the key.
@@ -33,7 +35,7 @@ pub(super) struct KeyedPartition<'a> {
 
 impl KeyedPartition<'_> {
     /// A number of rows to plan with where the server has no estimate, if the partition can be split at all.
-    pub(super) fn guess_rows(&self, pool: &Pool) -> Result<Option<u64>, SourceError> {
+    pub(super) fn guess_rows(&self, pool: &ConnectionPool) -> Result<Option<u64>, SourceError> {
         if self.catalog.bounding == 0 {
             return Ok(None);
         }
@@ -51,14 +53,19 @@ impl KeyedPartition<'_> {
     }
 
     /// The least and greatest value of the key's first column, which is an integer. `None` if there is no row.
-    fn extremes(&self, pool: &Pool) -> Result<Option<(i128, i128)>, SourceError> {
+    fn extremes(&self, pool: &ConnectionPool) -> Result<Option<(i128, i128)>, SourceError> {
         let name = sql::name(&self.catalog.key[0].name);
         let row = pool.rows(&format!("SELECT MIN({name}), MAX({name}) FROM {}", self.from))?;
         let mut values = row.iter().flatten().flatten().filter_map(|text| integer(text));
         Ok(values.next().zip(values.next()))
     }
 
-    pub(super) fn split(&self, pool: &Pool, rows: u64, regions: u64) -> Result<Vec<Vec<u8>>, SourceError> {
+    pub(super) fn split(
+        &self,
+        pool: &ConnectionPool,
+        rows: u64,
+        regions: u64,
+    ) -> Result<Vec<Vec<u8>>, SourceError> {
         let regions = regions.min(rows);
         if regions < 2 || self.catalog.bounding == 0 {
             return Ok(Vec::new());
@@ -81,7 +88,12 @@ impl KeyedPartition<'_> {
         Ok((1..).zip(&bounds).map(encode).collect())
     }
 
-    fn even_bounds(&self, pool: &Pool, rows: u64, regions: u64) -> Result<Option<Vec<Bound>>, SourceError> {
+    fn even_bounds(
+        &self,
+        pool: &ConnectionPool,
+        rows: u64,
+        regions: u64,
+    ) -> Result<Option<Vec<Bound>>, SourceError> {
         if !self.starts_with_integer() {
             return Ok(None);
         }
@@ -97,8 +109,13 @@ impl KeyedPartition<'_> {
         }))
     }
 
-    /// Steps through the index, which the server reads once in all.
-    fn walked_bounds(&self, pool: &Pool, rows: u64, regions: u64) -> Result<Vec<Bound>, SourceError> {
+    /// Finds the bounds by stepping through the index. Over all steps, the server reads the index once.
+    fn walked_bounds(
+        &self,
+        pool: &ConnectionPool,
+        rows: u64,
+        regions: u64,
+    ) -> Result<Vec<Bound>, SourceError> {
         let (names, step) = (self.order(), rows / regions);
         let mut bounds: Vec<Bound> = Vec::new();
         for _ in 1..regions {
@@ -115,7 +132,7 @@ impl KeyedPartition<'_> {
         Ok(bounds)
     }
 
-    /// The condition of each query that `range` takes, in order.
+    /// The `WHERE` conditions of the queries that together read `range`, in order.
     pub(super) fn conditions(&self, range: &KeyRange) -> Result<Vec<String>, SourceError> {
         let order = self.order();
         let Some(unsigned) = self.catalog.integer_key() else {
@@ -145,7 +162,7 @@ impl KeyedPartition<'_> {
     /// The bound in a split key, or `None` for a key before or after all rows.
     fn bound(&self, split: &[u8]) -> Result<Option<Bound>, SourceError> {
         let prefix = key::record_prefix(self.id);
-        // A root may put a zero byte after the bare prefix.
+        // A root may append a zero byte to the bare prefix. That is not a bound either.
         let Some(handle) = split.strip_prefix(&prefix).filter(|handle| handle.len() > 1) else {
             return Ok(None);
         };

@@ -2,13 +2,13 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use super::pool::{Cells, Pool, Resumable};
+use super::pool::{Cells, ConnectionPool, Resumable};
 use super::ranges::{Bound, KeyedPartition};
 use crate::SourceError;
 
 /// Hands each row that meets `condition` to `take`, exactly once. The key's columns lead the `list`.
 pub(super) fn read(
-    pool: &Pool,
+    pool: &ConnectionPool,
     partition: &KeyedPartition<'_>,
     list: &str,
     condition: &str,
@@ -25,7 +25,7 @@ pub(super) fn read(
     if query.seen.rows < query.taken.rows { Err(changed(pool)) } else { Ok(()) }
 }
 
-/// Rows in the order of a unique key go on after the last one's key.
+/// Resumes a query that is ordered by a unique key, by asking for the rows after the last key received.
 struct AfterKey<S, T> {
     statement: S,
     take: T,
@@ -50,9 +50,10 @@ where
     }
 }
 
-/// Any other rows are asked for again from the start. Those that were taken before must come first again.
+/// Resumes any other query by running it again from the start. It must return the rows already taken first,
+/// in the same order.
 struct Replayed<'a, T> {
-    pool: &'a Pool,
+    pool: &'a ConnectionPool,
     statement: String,
     take: T,
     taken: Digest,
@@ -89,6 +90,6 @@ impl<T: FnMut(&Cells) -> Result<(), SourceError>> Resumable for Replayed<'_, T> 
     }
 }
 
-fn changed(pool: &Pool) -> SourceError {
+fn changed(pool: &ConnectionPool) -> SourceError {
     pool.error("a query was interrupted and its rows have changed since; the table has no key to go on from")
 }

@@ -1,11 +1,11 @@
 //! The server's own rule for each partition, for tables whose schema does not show it.
 
 use super::address::Address;
-use super::pool::{Cells, Pool};
+use super::pool::{Cells, ConnectionPool};
 use super::sql;
 
 /// The name of each partition, and a text that changes when other rows belong to it.
-pub(super) fn partition_rules(pool: &Pool, address: &Address) -> Vec<(Option<String>, String)> {
+pub(super) fn partition_rules(pool: &ConnectionPool, address: &Address) -> Vec<(Option<String>, String)> {
     let rows = pool.rows(&format!(
         "SELECT PARTITION_NAME, MIN(PARTITION_METHOD), MIN(PARTITION_EXPRESSION), MIN(PARTITION_DESCRIPTION) \
          FROM information_schema.PARTITIONS WHERE TABLE_SCHEMA = {} AND TABLE_NAME = {} \

@@ -12,8 +12,8 @@ use super::page::{DataPage, Decoded};
 use super::plain::Plain;
 use crate::columnar::{BATCH_ROWS, BadValue, Converter, Selection};
 
-/// A dictionary goes to the worker if the scan has at least this many rows for each entry. With fewer,
-/// converting and counting entries costs more than looking each row's value up.
+/// A dictionary is passed to the worker if the scan has at least this many rows for each entry. With fewer
+/// rows, converting and counting all entries costs more than looking up each row's value.
 const ROWS_PER_ENTRY: f64 = 8.0;
 
 pub(super) enum ChunkError {
@@ -31,7 +31,7 @@ struct Dictionary {
     page: Page,
     words: Vec<i64>,
     is_ascii: bool,
-    /// The converted entries, if all have a value and converting them pays.
+    /// The converted dictionary entries, if none is NULL or invalid and the conversion is worth its cost.
     entries: Option<Arc<ColumnBuffer>>,
 }
 
@@ -105,7 +105,8 @@ impl<'a> Chunk<'a> {
         Ok(self.page.rows_left())
     }
 
-    /// Of the next `rows`, those of the `selection`. `strings` is a place to borrow from.
+    /// Reads the next `rows`, and returns those in `selection`. The result borrows its strings through
+    /// `strings`.
     pub(super) fn read<'b, 'c: 'b>(
         &'c mut self,
         rows: usize,

@@ -24,8 +24,8 @@ pub(super) fn fields(schema: &SchemaDescriptor) -> Vec<Field> {
     fields
 }
 
-/// The library has checked that annotations fit their physical types, and has derived the old
-/// annotation from the new one wherever there is an old one.
+/// The kind of a column's values. The `parquet` crate has already checked that annotations fit their physical
+/// types, and has filled in the legacy converted type wherever the logical type has one.
 fn kind(column: &ColumnDescriptor) -> Result<Kind, String> {
     let unit = |unit: &TimeUnit| match unit {
         TimeUnit::MILLIS => Unit::Milli,

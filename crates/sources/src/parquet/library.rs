@@ -87,7 +87,8 @@ impl Pages {
             return Err("it has a negative offset or size".to_owned());
         }
         guarded(|| {
-            // Old writers put 0 for "no dictionary", where the file has its magic bytes.
+            // Old writers give the offset 0 for "no dictionary". No page can start there, since it holds the
+            // magic bytes.
             let offset = chunk.dictionary_page_offset().filter(|&offset| offset > 0);
             let chunk = chunk.clone().into_builder().set_dictionary_page_offset(offset).build()?;
             SerializedPageReader::new(Arc::clone(file), &chunk, rows as usize, None).map(Self)
@@ -121,7 +122,7 @@ impl Pages {
 /// A data page in any encoding, which the library decodes and this writes out again as PLAIN.
 pub(super) struct LibraryPage {
     reader: ColumnReader,
-    /// The bytes of each of the reader's 64-bit integers that are the column's.
+    /// How many bytes of each 64-bit integer from the reader belong to the column's value.
     integer_bytes: usize,
     levels: Vec<i16>,
 }

@@ -24,7 +24,7 @@ use self::chunk::{Chunk, ChunkError, Scratch};
 use self::library::{OpenFile, Pages};
 use self::page_size::PageSize;
 use crate::SourceError;
-use crate::columnar::{BATCH_ROWS, Columns, Part, Selection, Supply};
+use crate::columnar::{BATCH_ROWS, ColumnSource, Columns, FileSchema, Selection};
 use crate::files::{DataFile, Extent, FileReader, FileSet, map_in_parallel};
 
 pub(crate) struct ParquetFiles {
@@ -80,7 +80,7 @@ impl ParquetFile {
 impl ParquetFiles {
     pub(crate) fn open(set: &FileSet<'_>) -> Result<Self, SourceError> {
         let files = map_in_parallel(set.files, set.options.threads(), ParquetFile::open)?;
-        let parts = files.iter().map(|file| Part {
+        let schemas = files.iter().map(|file| FileSchema {
             name: file.file.name(),
             fields: kind::fields(file.footer.file_metadata().schema_descr()),
             has_rows: file.rows() > 0,
@@ -91,7 +91,7 @@ impl ParquetFiles {
             let read = || footer::all_null_columns(&OpenFile::new(file.open().ok()?, file.len())).ok();
             all_null[number].get_or_init(read).as_ref().is_some_and(|leaves| leaves[leaf])
         };
-        let columns = Columns::resolve(parts.collect(), set.keys, set.options, &is_all_null)?;
+        let columns = Columns::resolve(schemas.collect(), set.keys, set.options, &is_all_null)?;
         Ok(Self { files, columns })
     }
 }
@@ -110,8 +110,8 @@ impl FileReader for ParquetFiles {
         let file = &self.files[file];
         let group = file.group_of(row);
         let (start, end) = (file.starts[group], file.starts[group + 1]);
-        // A cut inside a row group makes two regions read its dictionaries. That is worth it only where
-        // whole groups would give fewer than half the regions that were asked for.
+        // A cut inside a row group makes two regions read its dictionaries. That is worth it only if whole
+        // groups would give fewer than half the regions that were asked for.
         let step = match (end - start) / 2 > region_rows {
             true => *file.least_region_rows[group]
                 .get_or_init(|| page_size::least_region_rows(&file.file, file.footer.row_group(group))),
@@ -167,7 +167,9 @@ impl FileReader for ParquetFiles {
     /// A data page and the dictionary of the column's largest chunk.
     fn column_memory(&self, offset: usize) -> u64 {
         let chunks = self.files.iter().enumerate().filter_map(|(number, file)| {
-            let Ok(Supply::Values((leaf, _))) = self.columns.supply(number, offset) else { return None };
+            let Ok(ColumnSource::Values((leaf, _))) = self.columns.column_source(number, offset) else {
+                return None;
+            };
             let groups = file.footer.row_groups().iter();
             Some(groups.filter_map(move |group| Some((file, group.columns().get(leaf)?, group.num_rows()))))
         });
@@ -219,10 +221,10 @@ impl FileScan<'_> {
         let wanted_rows = (rows.end - rows.start) as f64 * self.spec.filter().rate();
         let mut chunks = Vec::new();
         for (&offset, scratch) in self.offsets.iter().zip(scratch) {
-            let (leaf, converter) = match self.columns.supply(self.number, offset)? {
-                Supply::Values(values) => values,
-                Supply::Nulls(nulls) => {
-                    chunks.push((offset, Supply::Nulls(nulls)));
+            let (leaf, converter) = match self.columns.column_source(self.number, offset)? {
+                ColumnSource::Values(values) => values,
+                ColumnSource::Nulls(nulls) => {
+                    chunks.push((offset, ColumnSource::Nulls(nulls)));
                     continue;
                 }
             };
@@ -232,16 +234,17 @@ impl FileScan<'_> {
                 let mut chunk = Chunk::new(pages, leaf.column_descr_ptr(), converter, wanted_rows, scratch);
                 chunk.skip(rows.start - self.file.starts[group]).map(|()| chunk)
             };
-            chunks.push((offset, Supply::Values(open().map_err(|cause| corrupt(offset, cause))?)));
+            chunks.push((offset, ColumnSource::Values(open().map_err(|cause| corrupt(offset, cause))?)));
         }
 
         let mut selection = Selection::new(self.spec.filter());
         let mut row = rows.start;
         while row < rows.end {
-            // A batch ends where any column's page does, so each column is all keys or all values.
+            // A batch ends at the first page end of any column, so that each column holds only dictionary
+            // keys or only values.
             let mut count = (rows.end - row).min(BATCH_ROWS as u64) as usize;
             for (offset, chunk) in &mut chunks {
-                if let Supply::Values(chunk) = chunk {
+                if let ColumnSource::Values(chunk) = chunk {
                     count = count.min(chunk.available().map_err(|cause| corrupt(*offset, cause))?);
                 }
             }
@@ -251,8 +254,8 @@ impl FileScan<'_> {
             let mut columns: Vec<Column<'_>> = Vec::with_capacity(chunks.len());
             for ((offset, chunk), strings) in chunks.iter_mut().zip(&mut strings) {
                 columns.push(match chunk {
-                    Supply::Nulls(nulls) => nulls.column(handles.len()),
-                    Supply::Values(chunk) => {
+                    ColumnSource::Nulls(nulls) => nulls.column(handles.len()),
+                    ColumnSource::Values(chunk) => {
                         chunk.read(count, &selection, strings).map_err(|error| match error {
                             ChunkError::Corrupt(cause) => corrupt(*offset, cause),
                             ChunkError::Value(bad) => {

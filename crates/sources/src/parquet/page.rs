@@ -1,7 +1,7 @@
 //! One data page of a flat column, decoded a batch at a time.
 //!
-//! A page that our decoder does not know, or fails on at any row, goes to the library's. So only that can
-//! call a page corrupt.
+//! A page that our decoder does not support, or fails on at any row, is handed to the `parquet` crate's
+//! decoder. A page is reported as corrupt only if that fails too.
 
 use bytes::Bytes;
 use parquet::basic::Encoding;

@@ -7,12 +7,13 @@ use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 use super::library::{OpenFile, Pages};
 use crate::files::DataFile;
 
-/// Most writers end a page at 1 MiB, and DuckDB with its row group of 122,880 rows. A page is huge only
-/// if it has twice as much of both.
+/// Most writers end a page at 1 MiB, and DuckDB at the end of its row group of 122,880 rows. A page counts as
+/// huge only if it has twice as many bytes and twice as many rows.
 const HUGE_PAGE_BYTES: f64 = (2 << 20) as f64;
 const HUGE_PAGE_ROWS: f64 = (1 << 18) as f64;
-/// A region needs a value for this many bytes that it reads twice. Reading and decompressing a byte
-/// takes about a sixth of the time of counting a value, so a cut then adds at most a third.
+/// A region must have at least one value for this many bytes that a cut makes it read twice. Reading and
+/// decompressing a byte takes about a sixth of the time of counting a value, so a cut then adds at most a
+/// third.
 const BYTES_PER_VALUE: f64 = 2.0;
 
 /// The sizes of one chunk's pages, uncompressed. Its first data page stands for the others.

@@ -91,7 +91,8 @@ impl Versions {
                 if context.committed_locks.contains(&lock.lock_version) {
                     return Ok(value.as_deref());
                 }
-                // While its primary is locked a transaction has not committed, so the latest state lacks it.
+                // A transaction whose primary key is still locked has not committed, so a read of the latest
+                // state ignores that lock.
                 if ts < u64::MAX || lock.key != lock.primary_lock {
                     return Err(Box::new(Response { locked: Some(lock.clone()), ..Default::default() }));
                 }

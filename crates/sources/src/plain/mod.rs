@@ -1,7 +1,7 @@
 //! The inside of a store that behaves as TiKV does: TiDB's keys, and TiKV's coprocessor with its quirks.
 //!
-//! A root that is right against these is right against the recorded TiKV. `transport` adds the checks of
-//! regions, peers and epochs.
+//! These reproduce the recorded replies of TiKV, so a root can be tested against them. `transport` adds the
+//! checks of regions, peers and epochs.
 
 mod history;
 mod table;

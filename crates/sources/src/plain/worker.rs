@@ -1,4 +1,4 @@
-//! Our worker, held to what TiKV's coprocessor does.
+//! Our worker, restricted to the behaviour of TiKV's coprocessor.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -9,9 +9,9 @@ use stats_proto::coprocessor::{ApiVersion, KeyRange, Request};
 use stats_proto::tipb::{AnalyzeColumnsReq, AnalyzeColumnsResp, AnalyzeReq, AnalyzeType};
 use stats_proto::{Bytes, Message};
 
-/// Answers requests as TiKV does. It knows none of our extensions, and draws anew for each request.
+/// Answers requests as TiKV does. It ignores our extensions, and draws a new random sample for each request.
 ///
-/// Where TiKV's process would end, it answers with an error.
+/// Where TiKV would crash, it answers with an error.
 #[derive(Debug)]
 pub struct PlainWorker {
     draws: AtomicU64,
@@ -58,7 +58,7 @@ impl PlainWorker {
             request.start_ts = analyze.start_ts_fallback();
         }
         if request.start_ts == 0 {
-            // Nothing was committed that early.
+            // Nothing is visible at timestamp 0.
             request.ranges.clear();
         }
         Ok(Request { data: analyze.encode_to_vec().into(), ..request })
@@ -91,8 +91,8 @@ impl PlainWorker {
             _ => checkpoint(usage),
         };
 
-        // Without our extension, a collector seeds its weights with the table id in the ranges. Showing it
-        // another table each time gives fresh draws, and lets the true ranges overlap or span tables.
+        // Without our extension, a collector seeds its weights from the table id in the ranges. Giving it a
+        // new table id each time makes it draw a new sample, and lets the real ranges overlap or span tables.
         let other_table = key::record_prefix(self.draws.fetch_add(1, Ordering::Relaxed).cast_signed());
         let shown =
             KeyRange { start: other_table.to_vec().into(), end: key::prefix_end(&other_table).into() };
@@ -129,8 +129,9 @@ fn is_over_keys(tp: AnalyzeType) -> bool {
     matches!(tp, AnalyzeType::TypeIndex | AnalyzeType::TypeCommonHandle)
 }
 
-/// Whether TiKV would take every column from the clustered key. It then gets a prefix in the place of a
-/// value, unless the request says which members are prefixes.
+/// Whether TiKV would read every column from the clustered key, without the row's value. For a column that
+/// the key holds only a prefix of, it then returns that prefix, unless the request lists the column in
+/// `primary_prefix_column_ids`.
 fn reads_only_keys(spec: &ScanSpec, request: &AnalyzeColumnsReq) -> bool {
     let is_in_key = |column: &ColumnSpec| {
         let is_text = column.sql_type.collation().is_some_and(|collation| collation != Collation::Binary);
@@ -151,7 +152,8 @@ fn check_kind(keys: &[&[u8]], tp: AnalyzeType) -> Result<(), WorkerError> {
     }
 }
 
-/// A row that two ranges hold has one weight twice, and our reservoir keeps both. TiKV's never overfills.
+/// Cuts the sample down to the requested size, which TiKV never exceeds. A row in two overlapping ranges has
+/// the same weight twice, and our reservoir keeps such ties.
 fn without_ties(reply: Bytes, request: &AnalyzeReq) -> Bytes {
     let size = request.col_req.as_ref().map_or(0, |columns| columns.sample_size() as usize);
     if size == 0 || !matches!(request.tp(), AnalyzeType::TypeFullSampling | AnalyzeType::TypeColumn) {

@@ -32,7 +32,7 @@ enum Origin {
 }
 
 /// How one scan gets its columns.
-struct Plan {
+struct Projection {
     /// The underlying scan.
     stored: ScanSpec,
     /// The offset of each stored column that an expression reads, and its place in the underlying scan.
@@ -65,7 +65,7 @@ impl View {
         })
     }
 
-    fn plan(&self, spec: &ScanSpec) -> Result<Plan, SourceError> {
+    fn plan(&self, spec: &ScanSpec) -> Result<Projection, SourceError> {
         let schema = self.schema();
         let is_virtual = |offset: &usize| schema.columns()[*offset].is_virtual();
         let virtual_offset = |column| column_offset(schema, column).filter(is_virtual);
@@ -97,7 +97,7 @@ impl View {
             }
         }
         let stored = ScanSpec::new(columns).with_clustered_key(spec.clustered_key().to_vec());
-        Ok(Plan { stored: stored.with_filter(spec.filter()), operands, computed, origins })
+        Ok(Projection { stored: stored.with_filter(spec.filter()), operands, computed, origins })
     }
 }
 

@@ -94,7 +94,8 @@ struct Step {
 #[derive(Clone, Debug)]
 pub(super) struct Staircase {
     steps: Vec<Step>,
-    /// For each step, the share of its slot that it keeps (of 2^32) and the step that gets the rest.
+    /// For each step, the share of its slot that it keeps, out of 2^32, and the step that gets the rest of
+    /// the slot.
     slots: Vec<(u32, u32)>,
 }
 

@@ -215,8 +215,8 @@ fn refusal(cause: String) -> SourceError {
     SourceError::Options(format!("the simulated table {cause}"))
 }
 
-/// Where a partition's rows lie in the table. Positions are dealt out before any change, so that no
-/// change to one partition moves the rows of another.
+/// Where a partition's rows lie in the table. Positions are assigned before any partition is changed, so that
+/// a change to one does not move the rows of another.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Extent {
     pub(super) rows: u64,
@@ -225,7 +225,7 @@ pub(super) struct Extent {
     pub(super) table_rows: u64,
     first: u64,
     planned: u64,
-    /// Rows added later lie past the table's end, where the partitions take turns.
+    /// Rows that are added later get positions past the table's end, where the partitions are interleaved.
     first_added: u64,
     stride: u64,
 }

@@ -1,5 +1,5 @@
-//! The true counts of a simulated column, from the numbers behind it. No row is made, so this is
-//! quick, and shares not even the row decoder with the scan that is judged by it.
+//! The true counts of a simulated column, from the numbers that generate it. No row is made, so this is
+//! quick, and it shares no code, not even the row decoder, with the scan that it checks.
 
 use datum::DatumError;
 use sketches::ByteList;

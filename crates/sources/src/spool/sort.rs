@@ -124,7 +124,8 @@ fn merge_at_once(
     Ok(())
 }
 
-/// A place in a run. The cursor with the least record is the greatest, to be the heap's top.
+/// A position in a sorted run. Cursors compare in reverse, so that the one with the least record is at the
+/// top of the heap.
 struct Cursor<'a> {
     run: &'a List,
     next_block: usize,

@@ -11,7 +11,8 @@ use crate::token::Kind;
 use crate::tree::{Form, Node, Test};
 use crate::{grammar, literal};
 
-/// Comparisons of rows repeat their members. This bounds the growth where such comparisons nest.
+/// A comparison of rows repeats their members when it is expanded. This limits the growth when such
+/// comparisons nest.
 const NODES_PER_TOKEN: usize = 64;
 
 /// Parses one expression, and stops at the first token that cannot continue it.
@@ -30,7 +31,7 @@ pub(crate) fn parse(cursor: &mut Cursor<'_>, scope: &Scope<'_>) -> Result<Expr> 
         .whole(&node)
 }
 
-/// The expression of a node of a query. `column` gives that of each column name.
+/// Converts a node of a query to an expression. `column` gives the expression for each column name.
 pub(crate) fn lower(node: &Node<'_>, column: &mut dyn FnMut(&Node<'_>) -> Result<Expr>) -> Result<Expr> {
     Lowering::new(node, column).whole(node)
 }

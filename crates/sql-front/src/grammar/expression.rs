@@ -34,7 +34,8 @@ pub(super) enum Level {
     Suffix,
 }
 
-/// The levels of a tree that are allowed for each level of nesting, as in `(a OR b AND c = d + ...)`.
+/// The tree may be this many levels higher for each level of parentheses, as `(a OR b AND c = d + ...)`
+/// needs.
 const HEIGHT_PER_DEPTH: usize = 5;
 
 impl<'a> Parser<'a> {

@@ -261,7 +261,7 @@ impl<'a> Parser<'a> {
         if self.cursor.peek().is_name() { Ok(self.syntax()) } else { Err(self.cursor.unexpected("a name")) }
     }
 
-    /// Consumes a token that is no data, even if it is quoted like a string.
+    /// Consumes a token that is syntax rather than a constant, even if it is quoted like a string.
     fn syntax(&mut self) -> &'a str {
         if matches!(self.cursor.peek().kind, Kind::String | Kind::DoubleQuoted) {
             self.syntax_spans.push(self.position()..self.position() + 1);
@@ -324,7 +324,8 @@ impl<'a> Parser<'a> {
         value
     }
 
-    /// An expression in full parentheses takes two levels of the grammar for each of its own.
+    /// The deepest nesting allowed. A fully parenthesized expression takes two levels of the grammar for each
+    /// of its own.
     fn max_depth(&self) -> usize {
         if self.is_in_query { MAX_DEPTH } else { 2 * datum::Expr::MAX_DEPTH + 2 }
     }

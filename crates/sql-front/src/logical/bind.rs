@@ -10,9 +10,11 @@ use crate::grammar::Parsed;
 use crate::token::Token;
 use crate::tree::{Branch, Compound, Cte, Form, Item, Limit, Node, Select};
 
-/// Each mention of a CTE is expanded afresh, so a chain of them could double at each step.
+/// The most queries that are expanded. Each mention of a CTE is expanded again, so a chain of CTEs could
+/// double the count at each step.
 const MAX_QUERIES: usize = 128;
-/// A result column that takes more nodes to compute counts as unknown, for the same reason.
+/// A result column whose expression has more nodes than this counts as unknown, since expressions can double
+/// in the same way.
 const MAX_FIELD_NODES: usize = 256;
 
 pub(super) struct Binder<'b> {
@@ -50,7 +52,8 @@ pub(super) fn statement<'b>(
     Ok((block, binder))
 }
 
-/// `SELECT COUNT(*)` has one row, and what is asked is the number in it.
+/// Whether the query is a plain `SELECT COUNT(*)`. It returns one row, so the estimate wanted is that of the
+/// count.
 fn is_lone_count(query: &Compound<'_>) -> bool {
     match &query.branches[..] {
         [Branch::Nested(inner)] => is_lone_count(inner),
@@ -204,7 +207,7 @@ impl Binder<'_> {
 }
 
 impl Block {
-    /// The block as a part of a join, which cannot have steps of its own.
+    /// The block as an operand of a join. An operand cannot have steps of its own.
     pub(super) fn into_operand(self) -> Self {
         if self.steps.is_empty() {
             return self;
@@ -213,7 +216,8 @@ impl Block {
     }
 }
 
-/// A name that stands for nothing is an error, even in a part of the query that is not evaluated.
+/// Checks that every name in `node` exists. An unknown name is an error even in a part of the query that is
+/// not evaluated.
 pub(super) fn check_names(node: &Node<'_>, names: &Names<'_>) -> Result<()> {
     let mut columns = node.descendants().filter(|node| matches!(node.form, Form::Column { .. }));
     columns.try_for_each(|column| names.field(column).map(drop))

@@ -32,7 +32,8 @@ impl Binder<'_> {
         Ok(())
     }
 
-    /// A term without aggregates is about the keys of the groups, so it can be applied before grouping.
+    /// Adds a `HAVING` condition. A term without aggregates reads only the grouping keys, so it can be
+    /// applied before grouping.
     pub(super) fn having(
         &mut self,
         block: &mut Block,
@@ -79,7 +80,8 @@ impl Binder<'_> {
                 .error(format!("IN compares {left} values with a subquery of {right} columns")));
         }
         let mut block = bound.block;
-        // Grouping by keys changes no value's presence, and a LIMIT does not change whether there is a row.
+        // Drop the steps that cannot change the answer: `GROUP BY` keeps every key value, and under `EXISTS`
+        // a `LIMIT` keeps at least one row.
         block.steps.retain(|step| match step {
             Step::Group { keys, .. } => keys.is_empty(),
             Step::Limit { offset, count } => !tested.is_empty() || *offset > 0 || *count == 0,
@@ -168,7 +170,7 @@ fn group_size(block: &Block, term: &Node<'_>) -> Option<GroupSize> {
     (is_whole_table && is_row_count(&operands[0])).then_some(GroupSize { column, sizes })
 }
 
-/// What is under any number of `NOT`s, and whether that number is odd.
+/// The node inside any number of `NOT`s, and whether that number is odd.
 fn without_negations<'n, 'a>(mut node: &'n Node<'a>) -> (&'n Node<'a>, bool) {
     let mut is_negated = false;
     while let Form::Not(inner) = &node.bare().form {

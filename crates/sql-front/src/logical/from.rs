@@ -61,7 +61,8 @@ impl Binder<'_> {
             self.using(&name, kept_relations, others, &mut other)?;
         }
         if let Constraint::On(condition) = &join.constraint {
-            // ON sees only the two sides, so a name that an earlier table has too is not ambiguous.
+            // `ON` sees only the two sides of its join, so a name that an earlier table also has is not
+            // ambiguous.
             let sides = names.relations.split_off(first);
             let sides = Names { relations: sides, aliases: Vec::new(), outer: Some(names) };
             self.restrict(&mut other, condition, &sides, ctes)?;
@@ -76,7 +77,7 @@ impl Binder<'_> {
         Ok(kept)
     }
 
-    /// The result has the column once, from the side that keeps its rows.
+    /// Applies `USING`. The result has each column once, taken from the side that keeps its unmatched rows.
     fn using(
         &mut self,
         name: &str,

@@ -62,8 +62,8 @@ pub struct Block {
     pub unknowns: Vec<Unknown>,
     /// Outer joins and subqueries.
     pub nested: Vec<Nested>,
-    /// Derived tables with steps of their own. Their tables and conditions are part of this block,
-    /// whose rows shrink by as much as those steps shrink the derived table.
+    /// Derived tables that group or limit their rows. Their tables and conditions are merged into this block,
+    /// whose row count then shrinks by the same factor as theirs.
     pub reductions: Vec<Block>,
     /// Set operations, each of which multiplies the rows. The first branch has no meaningful operator.
     pub sets: Vec<Vec<(SetOperator, Block)>>,

@@ -18,10 +18,10 @@ pub(super) struct Field {
 
 #[derive(Clone)]
 pub(super) enum FieldValue {
-    /// A table's column, which gets its place in the query only if an expression reads it.
+    /// A table's column. It is added to the query's columns only if an expression reads it.
     Column(ColumnRef),
     Computed(Expr),
-    /// An aggregate, or anything else of which no statistics say anything.
+    /// An aggregate, or any other value that has no statistics.
     Unknown,
 }
 

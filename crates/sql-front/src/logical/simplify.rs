@@ -76,8 +76,9 @@ impl LogicalQuery {
         }
     }
 
-    /// Joining a table that is grouped by the join key is a semi-join. Any other derived table is
-    /// joined as its tables are, and shrinks the result as its steps shrink it.
+    /// Merges a derived table into `block`. If it is grouped by the join key, the join is a semi-join.
+    /// Otherwise its tables are joined directly, and the result shrinks by the same factor as its steps
+    /// shrink it.
     fn merge_derived(&self, block: &mut Block, mut derived: Block) {
         if !block.tables.is_empty() && self.is_grouped_by_join_key(&derived, &block.conditions) {
             let own = derived.all_tables();
@@ -141,8 +142,8 @@ impl LogicalQuery {
     }
 }
 
-/// The terms of an AND. A term that every branch of an OR has is one of them, which finds a join that
-/// each branch repeats.
+/// Splits an `AND` into its terms. A term that occurs in every branch of an `OR` is factored out, which finds
+/// a join condition that each branch repeats.
 fn conjuncts(expr: Expr) -> Vec<Expr> {
     match expr {
         Expr::And(terms) => terms.into_iter().flat_map(conjuncts).collect(),

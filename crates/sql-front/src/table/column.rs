@@ -41,7 +41,8 @@ pub(super) fn parse<'a>(
     let mut attributes = Attributes { not_null: is_serial, unique: is_serial, ..Attributes::default() };
     while !cursor.at_item_end() {
         let (mut attribute, outcome) = (cursor, attributes.read_one(&mut cursor));
-        // A name and a type are the next column, after a missing comma.
+        // If a name and a type follow, they are the next column and a comma is missing. That is an error even
+        // when lenient.
         if outcome.is_err() && attribute.name().is_ok() && types::column_type(&mut attribute).is_ok() {
             outcome?;
         } else if let Err(reason) = leniency.reason(outcome)? {
@@ -71,7 +72,7 @@ pub(super) fn parse<'a>(
 
     let generated = match attributes.generated.map(|mut text| text.parenthesized(|it| expr::parse(it, scope)))
     {
-        // The rows hold a stored column's values, so it is of use even if we cannot compute them.
+        // A stored column's values are in the rows, so it is usable even if we cannot compute its expression.
         Some(Err(_)) if attributes.stored => None,
         parsed => match leniency.reason(parsed.transpose())? {
             Ok(expression) => expression.map(|expression| (expression, attributes.stored)),
@@ -104,8 +105,8 @@ fn left_out(name: &str, mut definition: Cursor<'_>, reason: String) -> Result<De
     })
 }
 
-/// The columns with their expressions. If lenient, one that cannot be computed is left out if it is virtual, and
-/// is left to the rows if it is stored.
+/// The columns with their expressions. When lenient, a virtual column that cannot be computed is left out,
+/// and a stored one is read from the rows.
 pub(super) fn with_expressions(declared: Vec<Declared>, leniency: &Leniency) -> Vec<Column> {
     let (mut columns, generated): (Vec<_>, Vec<_>) =
         declared.into_iter().map(|it| (it.column, it.generated)).unzip();
@@ -134,9 +135,9 @@ struct Attributes<'a> {
     generated: Option<Cursor<'a>>,
     stored: bool,
     json_checked: bool,
-    /// It is invisible, or the server fills it in.
+    /// The column is invisible or filled in by the server, so exports may lack it.
     unexported: bool,
-    /// These two come only from the text of a stored schema.
+    /// This field and the next are set only by the schema text that a store keeps.
     optional: bool,
     left_out: Option<String>,
 }
@@ -205,7 +206,8 @@ impl<'a> Attributes<'a> {
     }
 }
 
-/// Skips an attribute that does not affect statistics. Unknown ones are faults, such as a missing comma.
+/// Skips an attribute that does not affect statistics. An unknown one is an error, since it may be a missing
+/// comma.
 fn skip_attribute(cursor: &mut Cursor<'_>) -> Result<()> {
     const PHRASES: [&str; 6] = [
         "NOT ENFORCED",

@@ -1,4 +1,4 @@
-//! Whether a part of a definition that cannot be handled refuses its table, or is left out.
+//! Decides whether an unsupported part of a definition fails the whole table, or is left out with a warning.
 
 use crate::error::{Result, SqlError};
 
@@ -13,10 +13,10 @@ impl Leniency {
         matches!(self, Self::Lenient(_))
     }
 
-    /// The value, or if lenient the reason why there is none.
+    /// The value of `outcome`. When lenient, a failure becomes the reason why there is no value.
     pub(super) fn reason<T>(&self, outcome: Result<T>) -> Result<std::result::Result<T, String>> {
         match outcome {
-            // Input that is past one of the stated limits is refused, here as elsewhere.
+            // Input that exceeds a documented limit is refused even when lenient.
             Err(SqlError::Invalid { reason, .. })
                 if self.is_lenient() && !reason.ends_with("levels deep") =>
             {

@@ -78,7 +78,8 @@ fn read(text: &TableText<'_>, leniency: &mut Leniency) -> Result<TableSchema> {
     if cursor.eat("PARTITION BY") { with_partitioning(schema, cursor, &scope, leniency) } else { Ok(schema) }
 }
 
-/// A definition that names neither a character set nor an engine was written by hand, and is taken at its word.
+/// Warns of collations that had to be assumed. A definition that names neither a character set nor an engine
+/// was written by hand, and gets no warning.
 fn warn_of_assumed_collations(declared: &[Declared], has_engine: bool, leniency: &mut Leniency) {
     const NAMES_SHOWN: usize = 8;
     let mut assumed: BTreeMap<&str, Vec<String>> = BTreeMap::new();
@@ -125,7 +126,8 @@ fn assemble(
     Ok(schema)
 }
 
-/// If the rule cannot be used, the partitions' names still serve a source that is divided already.
+/// Adds the partitioning. If its rule is unsupported, the partitions' names are kept, which is enough for a
+/// source that is already divided into them.
 fn with_partitioning(
     schema: TableSchema,
     clause: Cursor<'_>,

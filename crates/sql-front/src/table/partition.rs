@@ -15,7 +15,8 @@ enum Method {
     Unroutable(String),
 }
 
-/// What follows `PARTITION BY`. Given an `unroutable` form, only the partitions' names are read.
+/// Parses what follows `PARTITION BY`. If `unroutable` is given, the rule cannot be used and only the
+/// partitions' names are read.
 pub(super) fn parse(
     mut clause: Cursor<'_>,
     scope: &Scope<'_>,
@@ -48,7 +49,7 @@ pub(super) fn parse(
             )));
         }
         (_, 0) if start.is_any("RANGE LIST") => return Err(cursor.unexpected("a list of partitions")),
-        // MariaDB's current rows follow its history partitions.
+        // MariaDB keeps the current rows in a partition `pn`, after its history partitions.
         (count, 0) if start.is("SYSTEM_TIME") => {
             numbered(count.unwrap_or(2) - 1).chain(["pn".to_owned()]).collect()
         }
@@ -114,7 +115,8 @@ fn method(cursor: &mut Cursor<'_>, scope: &Scope<'_>, schema: &TableSchema) -> R
     cursor.skip()?;
     let shown = match expr::parse(&mut { text }, scope) {
         Ok(expression) => return Ok(routable(PartitionKey::expression(expression))),
-        // Any function will do where nothing is computed, but a misspelt column will not.
+        // An expression that we cannot compute is accepted without routing, but an unknown column name is
+        // still an error.
         Err(error) if text.peek_at(1).is(")") => return Err(error),
         Err(_) if text.peek_at(1).is("(") => format!("{}(..)", text.peek().text),
         Err(_) => "an expression".to_owned(),

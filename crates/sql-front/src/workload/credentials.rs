@@ -4,23 +4,23 @@ use std::ops::Range;
 
 use crate::token::{Kind, Token};
 
-/// What the name of a credential ends in. These are unmistakable even without a break before them.
+/// Endings that mark a name as that of a credential, even in the middle of a word.
 const ENDINGS: [&str; 9] =
     ["password", "passwd", "passphrase", "passcode", "pwd", "secret", "credential", "credentials", "apikey"];
-/// The same, but too common inside other names to make a whole statement suspect.
+/// More such endings, which are too common inside other names to make a whole statement suspect.
 const FURTHER_ENDINGS: &str =
     "token accesskey secretkey privatekey authkey signingkey encryptionkey sessionkey authentication";
-/// The same, but only as whole words.
+/// Endings that mark a credential only as whole words.
 const LAST_WORDS: [&str; 5] = ["pass", "pw", "otp", "totp", "jwt"];
 /// A name that starts with one of these words is a flag, as `has_password` is.
 const FLAG_WORDS: [&str; 4] = ["is", "has", "needs", "requires"];
-/// Words after such an ending that only give its form, as in `password_hash`.
+/// Words that may follow such an ending and only describe the credential's form, as in `password_hash`.
 const FORMS: &str = "hash hashed digest salt string value text plain raw clear md sha bcrypt crypt enc encrypted \
     old new confirm confirmation";
 /// The words that end a condition.
 const BOUNDARIES: &str = "AND OR XOR && || WHERE ON HAVING SELECT FROM JOIN SET GROUP ORDER LIMIT UNION ;";
 
-/// Whether a statement that cannot be parsed might hold a credential. Nothing is lost by suspecting too much here.
+/// Whether a statement that cannot be parsed might hold a credential. A false alarm costs nothing here.
 pub(super) fn is_suspect(text: &str) -> bool {
     let lower = text.to_ascii_lowercase();
     let parts = ["passw", "identified", "authentication", "encrypt", "decrypt"];
@@ -51,7 +51,7 @@ fn is_table(tokens: &[Token], mut at: usize) -> bool {
     } else if at >= 2 && tokens[at - 1].is(".") {
         at -= 2;
     }
-    // The FROM of TRIM or SUBSTRING is followed by a column and a parenthesis.
+    // Skip the FROM of TRIM or SUBSTRING, which is followed by a column and a closing parenthesis.
     at > 0
         && tokens[at - 1].is_any("FROM JOIN UPDATE INTO")
         && !tokens.get(at + 1).is_some_and(|next| next.is(")"))
@@ -61,7 +61,8 @@ fn is_form(word: &str) -> bool {
     FORMS.split(' ').any(|form| form == word)
 }
 
-/// A name means what its last word does: `reset_token` is a credential, and `token_id` is not.
+/// Whether `name` is that of a credential. Its last word decides: `reset_token` is one, and `token_id` is
+/// not.
 fn names_credential(name: &str) -> bool {
     let mut spaced = String::new();
     for (before, letter) in std::iter::once(' ').chain(name.chars()).zip(name.chars()) {
@@ -81,8 +82,8 @@ fn names_credential(name: &str) -> bool {
         || words.last().is_some_and(|last| LAST_WORDS.contains(last))
 }
 
-/// The condition that holds the token at `at`. It is all of the statement if the token's value can travel on, out
-/// of a subquery or under an alias.
+/// The span of the condition that holds the token at `at`. It is the whole statement if the token's value can
+/// be used elsewhere, as the result of a subquery or under an alias.
 fn condition_around(tokens: &[Token], at: usize) -> Range<usize> {
     let mut span = at..at + 1;
     loop {

@@ -67,8 +67,8 @@ impl Workload {
         own.keep(Self::MAX_KEPT);
     }
 
-    /// Takes in a workload that saw some of the same executions. Of two groups with one shape, the
-    /// larger stays.
+    /// Merges a workload that may have counted some of the same executions. Of two groups with the same
+    /// shape, only the larger is kept.
     pub fn unite(&mut self, other: Self) {
         for (key, group) in other.groups {
             if self.groups.get(&key).is_none_or(|own| own.executions < group.executions) {
@@ -126,7 +126,7 @@ impl QueryGroup {
         (self.database.clone(), self.shape.clone())
     }
 
-    /// Keeps at most `count` statements, and fewer of long ones, but always one.
+    /// Keeps at most `count` statements, fewer if they are long, and at least one.
     fn keep(&mut self, count: usize) {
         const BYTES_EACH: usize = 4 << 10;
         let mut bytes: usize = self.kept.values().map(|kept| kept.text.len()).sum();

@@ -25,7 +25,7 @@ use crate::error::Result;
 use crate::grammar;
 use crate::token::{self, Token};
 
-/// A `SELECT`, `UPDATE`, `DELETE`, `INSERT` or `REPLACE` that parses, as text that is fit to keep.
+/// A parsed `SELECT`, `UPDATE`, `DELETE`, `INSERT` or `REPLACE`, as text that is safe to store.
 ///
 /// ```
 /// use sql_front::{Query, UsageKind};

@@ -10,7 +10,8 @@ use crate::cursor::Cursor;
 use crate::error::{Result, SqlError};
 use crate::token::{self, Kind, Token};
 
-/// The first words of statements that filter no rows. Any word that is not known is a fault.
+/// The first words of statements that filter no rows. A statement that starts with an unknown word is an
+/// error.
 const OTHER_STATEMENTS: &str = "ADMIN ALTER ANALYZE BACKUP BATCH BEGIN BINLOG CACHE CALL CANCEL CHANGE CHECK CHECKSUM \
     COMMIT DEALLOCATE DESC DESCRIBE DO END EXECUTE EXPLAIN FLASHBACK FLUSH GRANT HANDLER HELP IMPORT INSTALL KILL \
     LOAD LOCK OPTIMIZE PLAN PURGE RECOVER RELEASE RENAME REPAIR RESET RESTORE REVOKE ROLLBACK SAVEPOINT SHOW \
@@ -198,7 +199,7 @@ fn is_shortened(sql: &str) -> bool {
 
 /// Tokenizes, and puts the `[arguments: (1, "a")]` that TiDB logs in place of the placeholders.
 fn tokenize(sql: &str, is_logged: bool) -> Result<Vec<Token>> {
-    // After a quote in an unquoted argument, the delimiter was not seen as one.
+    // A quote in an unquoted argument hides the `;` from the splitter, so the statement may still end in one.
     let ended = sql.trim_end().trim_end_matches(';');
     let split = ended.strip_suffix(']').and_then(|sql| sql.rsplit_once(ARGUMENTS));
     let Some((sql, arguments)) = split.filter(|_| is_logged) else { return token::tokenize(sql) };
@@ -228,7 +229,7 @@ fn tokenize(sql: &str, is_logged: bool) -> Result<Vec<Token>> {
 fn failure(statement: &Statement, error: &SqlError) -> Entry {
     let line = statement.line;
     let reason = match error {
-        // A reason may quote any token.
+        // An error message may quote any token, including a password.
         _ if credentials::is_suspect(&statement.text) => {
             "cannot be parsed; it may hold a password, so nothing of it is shown".to_owned()
         }

@@ -47,7 +47,8 @@ fn marked(mut rest: &str) -> Option<(String, &str)> {
     }
 }
 
-/// The quotes are lost, so whatever is spelled as MySQL prints a number is taken for one.
+/// Turns marked text back into a constant. Its quotes are lost, so text that looks like a number printed by
+/// MySQL is taken as a number.
 fn constant(text: String) -> String {
     let is_digits = |digits: &str| !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit());
     let unsigned = text.strip_prefix('-').unwrap_or(&text);

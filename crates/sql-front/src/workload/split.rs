@@ -105,7 +105,7 @@ impl<R: BufRead> Splitter<R> {
         Ok(self.ready.pop_front())
     }
 
-    /// Handles a line that is for the reader and not for the server, if it is one.
+    /// Handles a line that is meant for the client or is a log's header, rather than SQL for the server.
     fn take_directive(&mut self, line: &[u8]) -> bool {
         let is_between = self.text.is_empty() && self.state == State::Code;
         if !is_between && !self.is_log {
@@ -180,7 +180,8 @@ impl<R: BufRead> Splitter<R> {
     fn ends_statement(&self, rest: &[u8]) -> bool {
         // A logged routine has semicolons in its body, and runs to the end of its entry.
         let is_definition = || self.text.get(..6).is_some_and(|word| word.eq_ignore_ascii_case(b"CREATE"));
-        // Older releases of TiDB do not quote arguments, so only the line's end is theirs.
+        // Older releases of TiDB do not quote arguments, so among arguments only a `;` at the line's end ends
+        // the statement.
         let is_argument = || {
             !rest[1..].trim_ascii().is_empty()
                 && self.text.windows(ARGUMENTS.len()).any(|text| text == ARGUMENTS.as_bytes())

@@ -4,7 +4,7 @@ use super::credentials;
 use super::grammar::Parsed;
 use crate::token::{Kind, Token};
 
-/// What a `-` follows when it is a number's sign.
+/// The tokens after which a `-` is the sign of a number, and not a subtraction.
 const BEFORE_SIGN: &str = "( , = <> < <= > >= AND BETWEEN";
 
 /// The statement with those constants that [`Query::text`](super::Query::text) keeps.

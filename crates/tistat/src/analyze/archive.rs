@@ -1,4 +1,5 @@
-//! The store as a job's archive: earlier results come from a snapshot, and new ones wait for the commit.
+//! Gives a job access to the store: earlier results are read from a snapshot, and new ones are staged until
+//! the commit.
 
 use std::cell::Cell;
 
@@ -13,7 +14,7 @@ use crate::{Error, GlobalMethod, Report, lookup};
 
 pub(super) struct StoreArchive<'a> {
     update: &'a Update<'a>,
-    /// `None` if no stored partition stays.
+    /// The store as it was. `None` if no stored partition is kept.
     earlier: Option<Snapshot>,
     pub(super) staging: Staging,
     table: Option<TableResult>,
@@ -35,7 +36,8 @@ impl<'a> StoreArchive<'a> {
         Ok(Self { update, earlier, staging: store.staging(), table: None, seconds: Cell::default() })
     }
 
-    /// Runs a `step` of the job on this archive, and shares its CPU time out between the store and the pooling.
+    /// Runs a `step` of the job on this archive. Its CPU time is reported partly as storing and partly as the
+    /// global step.
     pub(super) fn account<T>(&mut self, report: &mut Report, step: impl FnOnce(&mut Self) -> T) -> T {
         let result = timed(&mut report.seconds.global, || step(self));
         let store = self.seconds.take();
@@ -44,7 +46,7 @@ impl<'a> StoreArchive<'a> {
         result
     }
 
-    /// Has `assembly` make the table's statistics, and reports how they came about.
+    /// Makes the table's statistics from `assembly`, and reports how they were made.
     pub(super) fn finish(
         mut self,
         assembly: Assembly<'_>,

@@ -14,9 +14,9 @@ use crate::{Error, lookup};
 
 /// What becomes of the stored sample and sketches.
 pub(super) enum Kept {
-    /// Those of the scan take their place.
+    /// They are replaced by those of the scan.
     Replaced,
-    /// The scan has sampled the same rows, so its columns join theirs.
+    /// The scan has sampled the same rows, so its columns are joined with the stored ones.
     Joined(Box<Join>),
     /// The scan has sampled other rows of the same files, so they stay as they are.
     Untouched,
@@ -37,21 +37,23 @@ pub(super) struct Carry<'a> {
     pub(super) kept: Kept,
     /// Whether the scan is known to have read other rows than the carried statistics describe.
     has_other_rows: bool,
-    /// The rows that are known to have changed between the two.
+    /// The rows that are known to have changed between the earlier scan and this one.
     changed_rows: u64,
     /// The items that feedback has adjusted, to fit row counts which this scan replaces.
     adjusted: Vec<Item>,
 }
 
 impl<'a> Carry<'a> {
-    /// `None` if nothing is carried over. It joins the stored sample to that of `staged` if it can.
+    /// Returns `None` if nothing is carried over. If it can, it joins the stored sample with that of
+    /// `staged`.
     pub(super) fn new(
         update: &'a Update<'a>,
         store: &Snapshot,
         staged: &mut Staged,
     ) -> Result<Option<Self>, Error> {
         let Some(stored) = update.earlier.filter(|_| !update.carried.is_empty()) else { return Ok(None) };
-        // The rows before, the rows after and the recorded changes, of each scanned partition or of the table.
+        // For each scanned partition, or for the table: the rows before, the rows now, and the recorded
+        // changes.
         let scanned = stored.partitions.iter().filter_map(|record| {
             Some((record.rows, staged.partitions.rows(&record.name)?, record.modified_rows))
         });
@@ -87,7 +89,7 @@ impl<'a> Carry<'a> {
         self.update.carried.iter().filter(|carried| carried.origin.is_pooled)
     }
 
-    /// Joins the table's sample and sketches, if the scan's sketches are of the stored ones' kind.
+    /// Joins the table's sample and sketches with the stored ones, if the sketches are of the same kind.
     fn join(&self, store: &Snapshot, staged: &mut Staged) -> Result<Option<Join>, Error> {
         let (plan, before) = (&self.update.plan, self.stored.options.settings()?);
         let (before, now) = (before.collect, &plan.settings.collect);
@@ -119,7 +121,8 @@ impl<'a> Carry<'a> {
         Ok(Some(join))
     }
 
-    /// Whether the stored sample and sketches are certainly of the present rows, and have the scanned columns.
+    /// Whether the stored sample and sketches are certain to describe the present rows, and cover the scanned
+    /// columns.
     fn can_leave_untouched(&self) -> Result<bool, Error> {
         let (plan, stored) = (&self.update.plan, self.stored.pooled_layout());
         let pooled: Vec<_> = layout_items(&stored).collect();
@@ -131,7 +134,7 @@ impl<'a> Carry<'a> {
             && plan.items().all(|item| pooled.contains(&item)))
     }
 
-    /// `None` unless both have the same rows.
+    /// Joins the columns of two samples. `None` unless both have the same rows.
     fn join_samples(&self, join: &Join, scanned: &KeptSample, stored: &KeptSample) -> Option<KeptSample> {
         let by_weight = |rows: &RowSample| {
             let mut order: Vec<(u64, u32)> = rows.weights().iter().copied().zip(0..).collect();
@@ -233,7 +236,8 @@ impl<'a> Carry<'a> {
         })
     }
 
-    /// A warning if sampled values are lost although their statistics are not stale, which is warned of anyway.
+    /// A warning if columns drop out of the sample although their statistics stay fresh. Stale statistics get
+    /// a warning of their own.
     pub(super) fn warning(&self) -> Result<Option<String>, Error> {
         let names: Vec<&str> =
             self.pooled().map(|carried| carried.item.name(self.update.plan.schema())).collect();

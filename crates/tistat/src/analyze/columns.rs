@@ -9,7 +9,7 @@ use sketches::{LossyCounter, Summary};
 use sources::Table;
 use stats_builder::{BuildError, ColumnHistogram, HistogramChoice, Layout};
 
-use super::plan::Plan;
+use super::plan::ScanPlan;
 use crate::cluster::Deployment;
 use crate::{Error, Execution, Options};
 
@@ -31,7 +31,7 @@ impl ColumnScan {
         execution: &Execution,
     ) -> Result<Self, Error> {
         let names = offsets.iter().map(|&offset| schema.columns()[offset].name());
-        let plan = Plan::new(schema.clone(), &Options::default().columns(names).seed(seed))?;
+        let plan = ScanPlan::new(schema.clone(), &Options::default().columns(names).seed(seed))?;
         let table = sources::prepare(table, schema.clone(), None)?;
         let deployment = Deployment::start(&table, table.partitions(), execution, seed, &[])?;
 
@@ -75,7 +75,7 @@ impl ColumnScan {
         )
     }
 
-    /// `None` if the sample has every row, and so knows more.
+    /// The column's counter of frequent values. `None` if the sample has every row, and so is more exact.
     fn counter(&self, offset: usize) -> Option<&LossyCounter> {
         let is_sampled = (self.summary.sample.len() as u64) < self.summary.rows;
         frequent(&self.summary, &self.layout, offset).filter(|_| is_sampled)
@@ -87,7 +87,7 @@ fn frequent<'a>(summary: &'a Summary, layout: &Layout, offset: usize) -> Option<
 }
 
 /// The summary of all partitions together.
-fn collect(deployment: &Deployment, plan: &Plan, options: &CollectOptions) -> Result<Summary, Error> {
+fn collect(deployment: &Deployment, plan: &ScanPlan, options: &CollectOptions) -> Result<Summary, Error> {
     let mut whole: Option<Summary> = None;
     deployment.root.collect(&plan.layout, options, &deployment.targets, |_, summary| {
         match &mut whole {

@@ -140,7 +140,7 @@ fn write_partitions(
 }
 
 /// The changes recorded since the analyze began, by the partition's name in lower case. The scan may have
-/// missed them, so they stay counted as modified rows, as in TiDB.
+/// missed them, so they still count as modified rows, as in TiDB.
 fn changes_meanwhile(store: &Snapshot, update: &Update<'_>) -> Result<HashMap<Option<String>, u64>, Error> {
     let table = update.plan.table();
     let Some((earlier, now)) = update.earlier.zip(store.table(table)?) else { return Ok(HashMap::new()) };
@@ -160,7 +160,8 @@ fn changes_meanwhile(store: &Snapshot, update: &Update<'_>) -> Result<HashMap<Op
 
 fn provenance(update: &Update<'_>, carry: Option<&Carry<'_>>, is_complete: bool) -> Provenance {
     let mut provenance = update.provenance.clone();
-    // What a pooled item has missed lies in the partitions that stay, so a scan of others does not make up for it.
+    // The changes that a column has missed are in the partitions that are kept, so scanning other partitions
+    // does not clear them.
     let missed: HashMap<&str, u64> = update
         .provenance
         .items
@@ -188,7 +189,7 @@ fn record(update: &Update<'_>, provenance: &Provenance) -> TableRecord {
     record
 }
 
-/// A warning for each histogram that goes when `schema` replaces the stored one.
+/// A warning for each histogram that is lost when `schema` replaces the stored one.
 fn lost_histograms(store: &Snapshot, schema: &TableSchema) -> Result<Vec<String>, Error> {
     let Some(stored) = store.table(schema.name())?.map(|record| record.schema) else { return Ok(Vec::new()) };
     let loss = |offset: usize| {

@@ -27,8 +27,6 @@ use transport::Transport;
 pub(crate) use self::columns::ColumnScan;
 use self::commit::{Run, commit};
 pub use self::drop::{drop_partitions, drop_table};
-#[cfg(feature = "cli")]
-pub(crate) use self::memory::byte_size;
 use self::open::{Opened, explain_misfit};
 pub use self::parts::{Collection, Merge, PartReport};
 use self::update::{Request, Update};
@@ -36,7 +34,8 @@ use crate::provenance::{self, Mismatch, Stored};
 use crate::source::{RemoteTable, Rows, widening};
 use crate::{Error, Execution, Options, Report, Source, lookup};
 
-/// Partitions that finish this early are cheaper to scan again than to note in every run.
+/// Partitions that finish sooner than this get no checkpoint. Scanning them again is cheaper than saving them
+/// in every run.
 const CHECKPOINT_AFTER: Duration = Duration::from_millis(500);
 
 enum Input {
@@ -128,8 +127,8 @@ impl Analysis {
         self
     }
 
-    /// Sets from when on finished partitions are noted beside the store, for [`resume`](Self::resume).
-    /// The default is half a second; `Duration::MAX` notes none.
+    /// Sets how long a run must last before finished partitions are saved beside the store, for
+    /// [`resume`](Self::resume). The default is half a second; with `Duration::MAX` none are saved.
     #[must_use]
     pub fn checkpoint_after(mut self, delay: Duration) -> Self {
         self.checkpoint_after = delay;
@@ -216,7 +215,7 @@ impl Analysis {
     }
 }
 
-/// What the store knows of `table`. An analyze of everything can do without, and so mends a damaged record.
+/// What the store knows of `table`. A full analyze does not need it, and so can replace a damaged record.
 fn read_earlier(store: &Store, table: &str, is_partial: bool) -> Result<Option<Stored>, Error> {
     match Stored::read(&store.read()?, table) {
         Err(_) if !is_partial => Ok(None),
@@ -229,7 +228,8 @@ fn with_what_is_still_stale(store: &Store, mut report: Report) -> Result<Report,
     let snapshot = store.read()?;
     let mut kinds: Vec<(String, Vec<String>)> = Vec::new();
     for finding in provenance::staleness(&snapshot, &report.table, AUTO_ANALYZE_RATIO)?.assessment.stale {
-        // The report names missing partitions and thin samples already, and recorded changes are the user's own.
+        // Skip what the user knows: the report already names missing partitions and small samples, and the
+        // user recorded the changes.
         let is_known =
             matches!(finding.reason, Reason::Unanalyzed | Reason::Incomplete | Reason::Modified { .. });
         if is_known && finding.columns.is_empty() {

@@ -1,4 +1,5 @@
-//! The first step of an analyze: open its input, read as the stored partitions were, and list its partitions.
+//! The first step of an analyze: open the input with the same reading options as the stored partitions, and
+//! list its partitions.
 
 use datum::TableSchema;
 
@@ -19,7 +20,8 @@ pub(super) struct Opened {
     pub(super) source: Option<Source>,
     /// Whether the schema was given, now or to an earlier analyze.
     pub(super) has_schema: bool,
-    /// Whether a whole analyze would infer other columns or types than the stored ones, which are used.
+    /// Whether a full analyze would infer other columns or types than the stored ones. The stored ones are
+    /// used even so.
     pub(super) has_other_columns: bool,
     pub(super) notes: Vec<String>,
 }
@@ -36,7 +38,8 @@ impl Analysis {
         let is_known =
             |source: &Source| source.is_server() || earlier.provenance.source_like(source).is_some();
         if !opened.source.as_ref().is_none_or(is_known) {
-            // Other files than those of the last analyze may hold only the partitions that were named.
+            // These are not the files of the last analyze, so they may lack the other partitions that need a
+            // scan.
             return Err(Error::Conflict(format!(
                 "the partitioning of `{table}` has changed, and with it the rows of {names}; analyze those too"
             )));
@@ -51,7 +54,8 @@ impl Analysis {
         earlier: Option<&Stored>,
         partitions: Option<Vec<String>>,
     ) -> Result<Opened, Error> {
-        let given: Fingerprints = self.fingerprint.iter().map(|print| (None, print.clone())).collect();
+        let given: Fingerprints =
+            self.fingerprint.iter().map(|fingerprint| (None, fingerprint.clone())).collect();
         let source = match &self.input {
             Input::Source(source) => self.read_as_before(source, earlier),
             Input::Rows(rows) => {
@@ -71,11 +75,12 @@ impl Analysis {
         let threads = self.execution.root_options()?.threads;
         let stored = earlier.filter(|earlier| !earlier.provenance.items.is_empty());
         let partial = stored.zip(partitions.as_deref()).filter(|_| source.given_schema().is_none());
-        // Files are looked at before they are read, so that a change in between shows later.
+        // Take the fingerprints before reading the files, so that a change during the scan later shows as
+        // stale.
         let fingerprints = source.fingerprints(partial.map(|(stored, _)| &stored.record.schema))?;
         let lasting = source.lasting(&fingerprints);
         let (rows, has_other_columns) = match partial {
-            Some((stored, names)) => open_beside(&source, &lasting, stored, names, threads)?,
+            Some((stored, names)) => open_some_partitions(&source, &lasting, stored, names, threads)?,
             None => (source.connect(None, partitions.as_deref(), threads)?, false),
         };
         let listing = Listing::of_rows(
@@ -95,8 +100,8 @@ impl Analysis {
         })
     }
 
-    /// `source` with the schema and the reading options that it does not give taken from the last analyze,
-    /// if this one adds to that.
+    /// If this analyze adds to the last one, fills in the schema and reading options that `source` lacks from
+    /// that one.
     fn read_as_before(&self, source: &Source, earlier: Option<&Stored>) -> Source {
         let Some(earlier) = earlier.filter(|earlier| !earlier.provenance.items.is_empty()) else {
             return source.clone();
@@ -110,7 +115,7 @@ impl Analysis {
         if let Some(before) = same.or(provenance.sources.len().checked_sub(1)) {
             source = source.or_read_like(&provenance.sources[before]);
         }
-        // A server knows its tables better than a schema that came with an import or from files.
+        // A server's own definition is more reliable than a schema that came with an import or from files.
         if provenance.has_schema && source.given_schema().is_none() && (same.is_some() || !source.is_server())
         {
             source = source.schema(earlier.record.schema.clone());
@@ -119,9 +124,9 @@ impl Analysis {
     }
 }
 
-/// Opens the partitions `names` of a source that has no given schema, to stand beside those of `stored`.
-/// Also tells whether the source as a whole has other columns than those.
-fn open_beside(
+/// Opens the partitions `names` of a source that has no given schema, so that they can be combined with those
+/// of `stored`. Also returns whether the whole source has other columns than the stored table.
+fn open_some_partitions(
     source: &Source,
     lasting: &Source,
     stored: &Stored,
@@ -133,7 +138,8 @@ fn open_beside(
     }
     let schema = &stored.record.schema;
     let is_known = stored.provenance.source_like(lasting).is_some();
-    // A pipe can be opened only once, and no name stands for all partitions.
+    // First try the types inferred from these partitions. Skip that for a pipe, which can be opened only
+    // once, and for an empty list of names, which would open all partitions.
     if !lasting.inputs().is_empty()
         && !names.is_empty()
         && let Ok(table) = source.open_with(None, Some(names), threads)
@@ -141,7 +147,8 @@ fn open_beside(
     {
         return Ok((Rows::Local(table), false));
     }
-    // Types inferred from a few partitions are often narrower than the table's, so only all can tell.
+    // Types inferred from a few partitions are often narrower than the table's, so compare those of the whole
+    // source.
     let whole = is_known.then(|| source.open_to_sample(None, None, threads, true).ok()).flatten();
     let has_other_columns = whole.is_some_and(|table| !has_same_columns(stored, table.schema()));
     let table = match names {

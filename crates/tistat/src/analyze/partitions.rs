@@ -25,8 +25,9 @@ pub(super) fn choose<T: Clone>(
     Ok(available.iter().filter(is_wanted).cloned().collect())
 }
 
-/// The table's partitions in order: those of `listing`, and the `staying` ones that it lacks, each after
-/// the one that it followed among the `stored`. Those that are neither staying nor `scanned` have no statistics.
+/// Lists the table's partitions in order. These are the partitions of `listing`, plus any `staying` ones that
+/// it lacks, each placed after its predecessor in `stored`. A partition that is neither staying nor `scanned`
+/// has no statistics.
 pub(super) fn list(
     listing: &Listing,
     stored: &[PartitionRecord],

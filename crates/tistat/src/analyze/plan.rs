@@ -12,17 +12,17 @@ use crate::{Error, GlobalMethod, Options};
 
 /// All that is decided before the first request.
 #[derive(Clone)]
-pub(crate) struct Plan {
+pub(crate) struct ScanPlan {
     pub(crate) settings: Settings,
     pub(crate) layout: Layout,
 }
 
-impl Plan {
+impl ScanPlan {
     pub(crate) fn new(schema: TableSchema, options: &Options) -> Result<Self, Error> {
         Ok(Self { settings: options.settings()?, layout: options.layout(schema)? })
     }
 
-    /// The root's share of the plan.
+    /// The part of the plan that the root carries out.
     pub(crate) fn job(&self) -> Job {
         let Settings { collect, build, global, ndv, keep_sample } = self.settings.clone();
         let job = Job::new(self.layout.clone()).with_collect(collect).with_build(build).with_ndv(ndv);

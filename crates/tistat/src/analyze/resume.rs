@@ -1,7 +1,8 @@
-//! Notes finished partitions beside the store, so that an interrupted analyze need not start over.
+//! Saves finished partitions beside the store, so that an interrupted analyze need not start over.
 //!
-//! Of a partition's sample and sketches, only what could still enter the pool is noted: little, after
-//! the first few. That is enough unless earlier partitions shrink before the analyze is resumed.
+//! Only those sampled rows and hashes of a partition are saved that could still enter the global sample and
+//! sketches. After the first few partitions, that is little. It is enough unless earlier partitions shrink
+//! before the analyze is resumed.
 
 use std::collections::HashMap;
 use std::time::Instant;
@@ -17,7 +18,7 @@ pub(super) struct Journal {
     checkpoint: Option<Checkpoint>,
     /// For each target, its origin as text, if that has a fingerprint. Empty for an unpartitioned table.
     labels: Vec<Option<String>>,
-    /// From when partitions are noted.
+    /// The time from which finished partitions are saved.
     start: Option<Instant>,
     cancel: Cancel,
 }
@@ -52,7 +53,7 @@ impl Journal {
             reading,
             detected,
         );
-        // A checkpoint would hold the sampled rows that are to stay off the disk.
+        // A checkpoint holds sampled rows, so write none if the user wants them kept off the disk.
         let is_allowed = plan.settings.keep_sample || plan.settings.global != GlobalMethod::Sample;
         let key = serde_json::to_vec(&key).ok().filter(|_| is_allowed);
         Self {
@@ -63,12 +64,12 @@ impl Journal {
         }
     }
 
-    /// Has partitions noted from `start` on, and restoring them end on `cancel`.
-    pub(super) fn noting_from(self, start: Option<Instant>, cancel: Cancel) -> Self {
+    /// Sets the time from which finished partitions are saved, and the switch that cancels restoring them.
+    pub(super) fn saving_from(self, start: Option<Instant>, cancel: Cancel) -> Self {
         Self { start, cancel, ..self }
     }
 
-    /// Takes up the partitions that an earlier run has finished, and says what came of it.
+    /// Loads the partitions that an earlier run has finished, and returns a note on the outcome.
     pub(super) fn load(&mut self) -> String {
         let is_traceable = self.labels.iter().any(Option::is_some);
         let is_found = is_traceable && self.checkpoint.as_mut().is_some_and(Checkpoint::load);
@@ -122,7 +123,7 @@ impl Journal {
         if let Some((checkpoint, label)) = self.checkpoint.as_mut().zip(self.labels[index].as_deref())
             && checkpoint.append(label, masks, stats, summary, sample).is_err()
         {
-            // The disk is probably full, and the statistics need the room more.
+            // The disk is probably full, so give up the checkpoint to leave room for the statistics.
             checkpoint.discard();
             self.start = None;
         }

@@ -10,7 +10,7 @@ use stats_builder::TableStats;
 use stats_store::{EncodedSample, Store};
 
 use super::archive::{Staged, StoreArchive};
-use super::memory::Fit;
+use super::memory::MemoryBudget;
 use super::open::Opened;
 use super::resume::Journal;
 use super::update::Update;
@@ -53,7 +53,7 @@ impl Analysis {
         let detected = scan.table.as_ref().map(|table| table.notes()).unwrap_or_default();
         let journal = || {
             let journal = Journal::new(store, update, &scan.job, targets, &detected);
-            journal.noting_from(
+            journal.saving_from(
                 started.checked_add(self.checkpoint_after),
                 self.execution.cancel.clone().unwrap_or_default(),
             )
@@ -96,23 +96,23 @@ impl Analysis {
                 return Ok(Scan { deployment, job: update.plan.job(), table: None });
             }
         };
-        let fit = Fit::new(&**opened, &update.plan, &self.execution, Some(&update.options))?;
-        if let Some(shrunk) = &fit.shrunk {
+        let budget = MemoryBudget::new(&**opened, &update.plan, &self.execution, Some(&update.options))?;
+        if let Some(shrunk) = &budget.shrunk {
             (update.options, update.plan.settings) = (shrunk.clone(), shrunk.settings()?);
         }
-        fit.explain(report);
+        budget.explain(report);
         let plan = &update.plan;
-        let table = fit
+        let table = budget
             .sorting(|| plan.with_keys(sources::prepare(Arc::clone(opened), plan.schema().clone(), only)?))?;
         let scanned = partitions::choose(plan.table(), table.partitions(), Partition::name, only)?;
         let deployment = Deployment::start(
             &table,
             &scanned,
-            &fit.execution,
+            &budget.execution,
             plan.settings.collect.seed,
             &plan.key_scans(),
         )?;
-        Ok(Scan { deployment, job: plan.job().with_passes(fit.passes), table: Some(table) })
+        Ok(Scan { deployment, job: plan.job().with_passes(budget.passes), table: Some(table) })
     }
 }
 

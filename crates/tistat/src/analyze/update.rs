@@ -1,4 +1,4 @@
-//! The second step of an analyze: decide what to scan, and what of the stored table stays beside that.
+//! The second step of an analyze: decide what to scan, and which stored statistics to keep.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use stats_builder::{Item, Layout};
 use stats_store::{PartitionRecord, Snapshot};
 
 use super::partitions;
-use super::plan::Plan;
+use super::plan::ScanPlan;
 use crate::provenance::{
     ItemOrigin, Listing, Mismatch, Origin, Provenance, Stored, first_difference, item_definition,
     layout_items,
@@ -33,7 +33,7 @@ pub(super) struct Request<'a> {
 /// How the stored table will change.
 pub(super) struct Update<'a> {
     pub(super) earlier: Option<&'a Stored>,
-    pub(super) plan: Plan,
+    pub(super) plan: ScanPlan,
     /// The options of the scan.
     pub(super) options: Options,
     /// Options that choose every column and index which will have statistics.
@@ -74,7 +74,7 @@ impl<'a> Update<'a> {
         };
         let (plan, choice, carried) = match analyzed.filter(|_| !staying.is_empty()) {
             Some(stored) => {
-                let plan = request.plan_beside(stored, &options, report)?;
+                let plan = request.plan_some_partitions(stored, &options, report)?;
                 let carried = carried_items(stored, &plan);
                 (plan, stored.options.clone(), carried)
             }
@@ -112,7 +112,7 @@ impl<'a> Update<'a> {
 
     /// The update that removes the partitions with these names in lower case, and scans nothing.
     pub(super) fn without(stored: &'a Stored, dropped: &HashSet<String>) -> Result<Self, Error> {
-        let plan = Plan { settings: stored.options.settings()?, layout: stored.pooled_layout() };
+        let plan = ScanPlan { settings: stored.options.settings()?, layout: stored.pooled_layout() };
         let mut provenance = stored.provenance.clone();
         provenance.partitions.retain(|origin| origin.key().is_none_or(|key| !dropped.contains(&key)));
         provenance.has_old_inference = true;
@@ -149,7 +149,7 @@ impl<'a> Update<'a> {
 }
 
 impl Request<'_> {
-    /// The origins of the stored partitions that stay, and of those that are scanned.
+    /// The origins of the stored partitions that are kept, and of those that are scanned.
     fn sort_partitions(&self, stored: Option<&Stored>) -> (Vec<Origin>, Vec<Origin>) {
         let Some(names) = self.partitions else { return (Vec::new(), self.listing.partitions().to_vec()) };
         let keys = |names: &[String]| -> HashSet<Option<String>> {
@@ -166,8 +166,14 @@ impl Request<'_> {
         (stored.iter().filter(stays).cloned().collect(), scanned.cloned().collect())
     }
 
-    /// The plan for partitions that are pooled with those of `stored`, and so need all that those have pooled.
-    fn plan_beside(&self, stored: &Stored, options: &Options, report: &mut Report) -> Result<Plan, Error> {
+    /// The plan for scanning some partitions while others of `stored` are kept. The scan must collect every
+    /// column and index that the kept samples and sketches have, so that all can be merged.
+    fn plan_some_partitions(
+        &self,
+        stored: &Stored,
+        options: &Options,
+        report: &mut Report,
+    ) -> Result<ScanPlan, Error> {
         let refusal = |difference: &str| {
             let table = self.schema.name();
             Error::Conflict(format!(
@@ -181,7 +187,7 @@ impl Request<'_> {
             return Err(refusal(&format!("{difference}, so the schema differs")));
         }
         let pooled: Vec<Item> = layout_items(&stored.pooled_layout()).collect();
-        let plan = Plan {
+        let plan = ScanPlan {
             settings: options.settings()?,
             layout: Layout::new(Arc::new(schema.clone()), pooled.clone()),
         };
@@ -210,18 +216,19 @@ impl Request<'_> {
         Ok(plan)
     }
 
-    /// The plan for a scan of every partition that will have statistics, the options that choose all
-    /// that will have some, and the items among those that it leaves out.
+    /// Plans a scan of every partition that will have statistics. Also returns options that choose every
+    /// column and index which will have statistics, and those among them that are carried over instead of
+    /// scanned.
     fn plan_all_partitions(
         &self,
         stored: Option<&Stored>,
         options: &Options,
-    ) -> Result<(Plan, Options, Vec<Carried>), Error> {
+    ) -> Result<(ScanPlan, Options, Vec<Carried>), Error> {
         let Some(stored) = stored.filter(|_| options.chooses_columns() && !self.is_refresh) else {
-            return Ok((Plan::new(self.schema.clone(), options)?, options.clone(), Vec::new()));
+            return Ok((ScanPlan::new(self.schema.clone(), options)?, options.clone(), Vec::new()));
         };
         let (earlier, _) = stored.options.clone().fitted_to(self.schema);
-        let plan = Plan::new(earlier.with_indexes(self.schema.clone())?.0, options)?;
+        let plan = ScanPlan::new(earlier.with_indexes(self.schema.clone())?.0, options)?;
         let carried = carried_items(stored, &plan);
         let mut items: Vec<Item> = plan.items().chain(carried.iter().map(|carried| carried.item)).collect();
         items.sort_unstable();
@@ -229,7 +236,8 @@ impl Request<'_> {
         Ok((plan, choice, carried))
     }
 
-    /// Stored `options` less what the table no longer has. That is no mistake of the user's, so it only warns.
+    /// Removes from the stored `options` what the table no longer has. That is not the user's mistake, so it
+    /// is only a warning.
     fn fit_remembered(&self, options: Options, report: &mut Report) -> Options {
         let given = self.options.indexes.clone().filter(|_| !self.is_refresh);
         let (options, warnings) = options.fitted_to(self.schema);
@@ -240,7 +248,7 @@ impl Request<'_> {
         options
     }
 
-    /// `options` with the columns that recorded queries use named, if they ask for those.
+    /// If `options` ask for the columns that recorded queries use, fills in their names.
     fn with_used_columns(&self, options: Options, store: &Snapshot) -> Result<Options, Error> {
         if options.used_columns != Some(true) {
             return Ok(options);
@@ -264,8 +272,8 @@ impl Request<'_> {
     }
 }
 
-/// The stored items that `plan` leaves out, and that its schema still has, wherever that may be.
-fn carried_items(stored: &Stored, plan: &Plan) -> Vec<Carried> {
+/// The stored columns and indexes that `plan` leaves out but its schema still has, at whatever position.
+fn carried_items(stored: &Stored, plan: &ScanPlan) -> Vec<Carried> {
     let (schema, scanned) = (plan.schema(), plan.items().collect::<HashSet<_>>());
     let others: HashMap<String, Item> = Item::all(schema)
         .filter(|item| !scanned.contains(item))

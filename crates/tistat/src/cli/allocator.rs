@@ -1,4 +1,4 @@
-//! Has glibc's allocator reuse memory, instead of asking the kernel for fresh pages.
+//! Makes glibc's allocator reuse memory, instead of asking the kernel for fresh pages.
 //!
 //! Samples and sketches are made on one thread and freed on another. By default each thread keeps a heap
 //! of its own, and large blocks go back to the kernel, which then has to fault in and zero their

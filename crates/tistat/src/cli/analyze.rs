@@ -56,7 +56,7 @@ pub(super) fn run(arguments: &Arguments, context: &Context) -> Result<(), Error>
     context.output.result(&report, || output::summary(&report))
 }
 
-/// Analyzes each table of a Dumpling export. One that cannot be read does not keep the others from theirs.
+/// Analyzes each table of a Dumpling export. A table that cannot be read does not stop the others.
 fn analyze_export(arguments: &Arguments, export: &Path, context: &Context) -> Result<(), Error> {
     let tables = dumpling::tables(export)?;
     let mut seen = HashSet::new();

@@ -8,7 +8,7 @@ use crate::{BucketDescription, ValueCount};
 const BAR_WIDTH: usize = 30;
 const VALUE_WIDTH: usize = 32;
 
-/// A bar of `share` of the full width, in eighths of a character. Nothing above 0 is invisible.
+/// A bar that fills `share` of the full width, in eighths of a character. Any share above 0 is visible.
 pub(super) fn bar(share: f64) -> String {
     const PARTS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
     let eighths = (share.clamp(0.0, 1.0) * (8 * BAR_WIDTH) as f64).ceil() as usize;
@@ -41,7 +41,7 @@ pub(super) fn histogram(buckets: &[BucketDescription], axis: Option<Axis>, limit
     table(["from", "to", ">rows", heading], ranges.iter().enumerate().map(line))
 }
 
-/// Each range's rows over the way from its start to the start of the next.
+/// The density of each range: its rows divided by the distance from its start to the start of the next range.
 fn densities(axis: Axis, ranges: &[BucketDescription]) -> Option<Vec<f64>> {
     let end = axis.position(&ranges.last()?.upper).map(|last| last + axis.step());
     let starts = ranges.iter().map(|range| axis.position(&range.lower));

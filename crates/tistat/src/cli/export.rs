@@ -86,7 +86,8 @@ impl Context {
         }
         let is_descriptor = path == Path::new("/dev/stdout") || path.starts_with("/dev/fd");
         if is_descriptor || target.metadata().is_ok_and(|existing| !existing.is_file()) {
-            // A device or pipe cannot be replaced, nor may the file that the shell has opened for us.
+            // Write in place: a device, a pipe or a file that the shell has opened for us must not be
+            // replaced.
             return buffered(
                 std::fs::File::options().append(true).open(path).map_err(failed())?,
                 &name,

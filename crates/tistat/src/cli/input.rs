@@ -134,7 +134,7 @@ pub(super) fn read_text(path: &Path) -> Result<String, Error> {
     Ok(sources::csv::read_text(file, &path.display().to_string())?)
 }
 
-/// Refuses a URL with a password wherever it stands, since errors about other arguments repeat them.
+/// Refuses a URL with a password in any argument, since an error message about that argument would repeat it.
 pub(super) fn refuse_passwords(arguments: impl Iterator<Item = OsString>) -> Result<(), Error> {
     for argument in arguments {
         let text = argument.to_string_lossy();

@@ -1,12 +1,13 @@
-//! `--memory-limit`: its spelling, and the watch that backs up the library's forecast.
+//! `--memory-limit`: its syntax, and a watchdog for when the library's forecast is too low.
 
 use std::sync::Once;
 use std::time::Duration;
 
 use super::{EXIT_FAILED, output};
-use crate::analyze::byte_size;
+use crate::render::text;
 
-/// The process ends at this multiple of the limit, which leaves room for what it can touch between two looks.
+/// The process is ended at this multiple of the limit, which leaves room for what it can allocate between two
+/// checks.
 const TOLERANCE: f64 = 1.15;
 const INTERVAL: Duration = Duration::from_millis(2);
 
@@ -36,14 +37,15 @@ pub(super) fn limit(text: &str) -> Result<u64, String> {
 pub(super) fn watch(limit: u64) {
     static STARTED: Once = Once::new();
     STARTED.call_once(|| {
-        // A limit that the idle process breaks is refused by the forecast, which can say what is needed.
+        // If the idle process already exceeds the limit, leave the refusal to the forecast, which can say how
+        // much is needed.
         let Some(idle) = resident_bytes() else { return };
         let most = ((limit as f64 * TOLERANCE) as u64).max(2 * idle);
         let _ = std::thread::Builder::new().name("memory".into()).spawn(move || {
             while resident_bytes().is_none_or(|bytes| bytes <= most) {
                 std::thread::sleep(INTERVAL);
             }
-            let limit = byte_size(limit);
+            let limit = text::bytes(limit);
             let remedy = "raise it, or lower --samples, --sketch-size or --threads";
             output::message(
                 "error",

@@ -123,10 +123,11 @@ struct Context {
 }
 
 impl Context {
-    /// Runs `work` on the store, which is created if need be, and removed again if that was in vain.
+    /// Runs `work` on the store. The store is created if need be, and removed again if the work fails and
+    /// leaves it unused.
     fn with_store<T>(&self, work: impl FnOnce(&Store) -> Result<T, Error>) -> Result<T, Error> {
         let is_new = self.store.symlink_metadata().is_err();
-        let store = self.patient(Store::open(&self.store)?);
+        let store = self.interruptible(Store::open(&self.store)?);
         let result = work(&store);
         if is_new && result.is_err() {
             // The error of the work matters more than an empty file.
@@ -137,11 +138,11 @@ impl Context {
 
     /// The store, for commands that have nothing to do without one.
     fn existing_store(&self) -> Result<Store, Error> {
-        Ok(self.patient(Store::open_existing(&self.store)?))
+        Ok(self.interruptible(Store::open_existing(&self.store)?))
     }
 
-    /// `store`, with waits that say so and that Ctrl-C ends.
-    fn patient(&self, store: Store) -> Store {
+    /// `store`, set up to tell the user when it waits for a lock, and to stop waiting on Ctrl-C.
+    fn interruptible(&self, store: Store) -> Store {
         let cancel = self.cancel.clone();
         store.on_wait(|wait| output::message("note", wait)).interrupted_by(move || cancel.check().is_err())
     }
@@ -196,8 +197,8 @@ pub fn main() -> ExitCode {
     })
 }
 
-/// Ctrl-C asks the work to stop. A stage that does not look, such as a read from a pipe, is ended
-/// shortly after; the store's open transaction then simply never commits.
+/// Makes Ctrl-C ask the work to stop. If a stage does not check for that, as a read from a pipe does not, the
+/// process is ended shortly after. The store's open transaction then never commits.
 fn cancel_on_interrupt() -> Cancel {
     const GRACE: std::time::Duration = std::time::Duration::from_millis(500);
     let cancel = Cancel::default();

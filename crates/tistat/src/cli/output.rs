@@ -45,7 +45,9 @@ pub(super) fn inert_json(json: &str) -> String {
     let mut inert = String::with_capacity(json.len());
     for c in json.chars() {
         match c {
-            '\u{7f}'.. if crate::render::text::is_active(c) => inert += &format!("\\u{:04x}", u32::from(c)),
+            '\u{7f}'.. if crate::render::text::needs_escaping(c) => {
+                inert += &format!("\\u{:04x}", u32::from(c))
+            }
             _ => inert.push(c),
         }
     }

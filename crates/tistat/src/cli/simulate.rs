@@ -13,8 +13,8 @@ use super::{Context, output};
 use crate::harness::Faults;
 use crate::{Accuracy, Analysis, Error, GlobalMethod, Options, Report, Store};
 
-/// Where values lie far apart, counting the truth is far slower than the analyze. So above this many
-/// values it must be asked for.
+/// Counting exact values is far slower than the analyze if they lie far apart, so above this many values it
+/// needs `--truth`.
 const MAX_UNASKED_VALUES: u64 = 100_000_000;
 /// The distinct values of all columns that the truth may hold, at about 100 bytes each.
 const MAX_TRUE_VALUES: usize = 32_000_000;

@@ -33,7 +33,7 @@ pub(super) struct Cache {
     store: Store,
     /// The partition's folded name, or nothing for the table.
     name: String,
-    /// Whether the table has no statistics, so that its record is ours to write.
+    /// Whether the table has no statistics, in which case the cache may write its record.
     is_bare: bool,
     is_allowed: bool,
     /// The source's fingerprints and the table's counts from before anything was read.
@@ -47,7 +47,8 @@ impl Cache {
         Self { store, name, is_bare, is_allowed, before: None }
     }
 
-    /// The cached sample, if it is of the source as that is now. Call it before drawing one.
+    /// The cached sample, if the source has not changed since it was drawn. Call this before drawing a new
+    /// one.
     pub(super) fn read(&mut self, reader: &mut Reader) -> Result<Option<Drawn>, Error> {
         let (schema, snapshot) = (reader.schema()?, self.store.read()?);
         self.before = Some((reader.source().fingerprints(Some(&schema))?, counts(&snapshot, schema.name())?));
@@ -72,7 +73,7 @@ impl Cache {
         let Some((key, source)) = self.identify(reader)? else { return Ok(()) };
         let (schema, mut transaction) = (reader.schema()?, self.store.write()?);
         let table = schema.name().to_owned();
-        // An analyze may have come in between.
+        // An analyze may have stored statistics in the meantime.
         if self.is_bare && transaction.stats(&table, None)?.is_none() {
             let mut record = transaction.table(&table)?.unwrap_or_else(|| TableRecord::new(schema.clone()));
             (record.schema, record.source) = (schema, Some(source));
@@ -89,22 +90,22 @@ impl Cache {
 
     /// The key, and the source as the store keeps it. `None` if nothing is to be cached.
     fn identify(&self, reader: &mut Reader) -> Result<Option<(u64, String)>, Error> {
-        let Some((prints, counts)) = self.before.as_ref().filter(|_| self.is_allowed) else {
+        let Some((fingerprints, counts)) = self.before.as_ref().filter(|_| self.is_allowed) else {
             return Ok(None);
         };
         let schema = reader.schema()?;
         let has_schema = reader.source().given_schema().is_some();
-        let Some(source) = Remembered::encode(&reader.source().lasting(prints), has_schema) else {
+        let Some(source) = Remembered::encode(&reader.source().lasting(fingerprints), has_schema) else {
             return Ok(None);
         };
-        let identity = format!("{source} {prints:?} {counts:?} {schema} {}", reader.settings());
+        let identity = format!("{source} {fingerprints:?} {counts:?} {schema} {}", reader.settings());
         Ok(Some((sketches::hash64(identity.as_bytes()), source)))
     }
 }
 
 /// Removes the cached samples of a stored table.
 pub(crate) fn forget_samples(store: &mut Transaction, table: &str) -> Result<(), Error> {
-    // A damaged one must not stop an analyze, and is overwritten by the next sample.
+    // A damaged sample must not stop an analyze. The next sample overwrites it.
     for (name, _) in store.attachments(table, ATTACHMENT).unwrap_or_default() {
         store.remove_attachment(table, ATTACHMENT, &name)?;
     }

@@ -14,9 +14,9 @@ use stats_builder::{Item, KeptSample, Layout};
 use super::DynamicSampling;
 use crate::{Error, Execution, Source};
 
-/// Fewer blocks than this say too little, so they are read even if time is up.
+/// A sample of fewer blocks is too unreliable, so this many are read even if time is up.
 const MIN_BLOCKS: usize = 8;
-/// How long after the time is up those may take.
+/// The extra time that those first blocks may take.
 const GRACE: Duration = Duration::from_secs(10);
 /// A server may need a query for each split key, so it is cut into fewer and longer pieces.
 const SERVER_STRIDE: u64 = 32;
@@ -108,7 +108,8 @@ impl Reader {
         self.with_table(|reader, table| reader.collect(table, columns, deadline))
     }
 
-    /// `held` with `columns` added. The same seed picks the same rows, so only the missing ones are read.
+    /// Adds `columns` to the sample `held`. The same seed picks the same rows, so only the missing columns
+    /// are read.
     pub(super) fn extend(&mut self, held: &Drawn, columns: &BTreeSet<usize>) -> Result<Drawn, Error> {
         let schema = self.schema()?;
         let more = self.draw(&held.lacks(columns))?;
@@ -126,8 +127,9 @@ impl Reader {
         Ok(Drawn { sample: kept(offsets, &new.rows, cells)?, ..more })
     }
 
-    /// Runs `work` on the table. Should it fail, all rows of a skimmed file are counted, which places
-    /// its error or shows that there is none, and then inferred types are widened.
+    /// Runs `work` on the table, and tries again if it fails. A file whose rows were only estimated is first
+    /// opened again with all rows counted, which either locates the error or removes it. After that, inferred
+    /// types are widened.
     fn with_table<T>(
         &mut self,
         work: impl Fn(&Self, &Arc<dyn Table>) -> Result<T, Error>,
@@ -149,9 +151,13 @@ impl Reader {
         if let Some(table) = &self.table {
             return Ok(Arc::clone(table));
         }
-        // A pipe cannot be opened again should skimming fail, and routing to a partition reads all rows.
+        // Do not skim a pipe, which cannot be opened again if skimming fails, or a partition, whose routing
+        // reads all rows anyway.
         self.is_skimming &= self.partition.is_none()
-            && self.source.fingerprints(self.schema.as_ref()).is_ok_and(|prints| !prints.is_empty());
+            && self
+                .source
+                .fingerprints(self.schema.as_ref())
+                .is_ok_and(|fingerprints| !fingerprints.is_empty());
         let (threads, only) =
             (self.execution.root_options()?.threads, self.partition.as_ref().map(|name| &name[..]));
         let mut table = self.source.open_to_sample(self.schema.as_ref(), only, threads, self.is_skimming)?;

@@ -20,7 +20,7 @@ use crate::options::{MAX_SAMPLES, setters, within};
 use crate::source::Remembered;
 use crate::{Error, Execution, Source, lookup, provenance};
 
-/// The default level: only a table without statistics is sampled unasked.
+/// The default level, at which only a table without statistics is sampled.
 const CAUTIOUS: u8 = 1;
 /// The default level for a source that was named: all scenarios.
 const ALL_SCENARIOS: u8 = 4;
@@ -75,9 +75,9 @@ pub struct DynamicEstimator {
     stored: Estimator,
     level: Level,
     rows: usize,
-    /// `None` if the table has no source, or it has failed.
-    supply: Option<(Reader, Cache)>,
-    /// Whether the caller named the source, and so is owed its errors.
+    /// The reader and cache of samples. `None` if the table has no source, or if reading it has failed.
+    sampler: Option<(Reader, Cache)>,
+    /// Whether the caller named the source. If so, a failure to read it is an error instead of a warning.
     is_named: bool,
     fresh: Option<Fresh>,
     warnings: Vec<String>,
@@ -141,7 +141,7 @@ impl DynamicSampling {
         let is_bare = stored.as_ref().is_none_or(|stored| stored.stats().is_none())
             && store.read()?.partitions(table)?.is_empty();
 
-        // Statistics tie a table to its schema. Without any, a new one may be given or inferred.
+        // A table with statistics must keep its schema. One without may get a new schema, given or inferred.
         let is_inferred = remembered.as_ref().is_some_and(|remembered| !remembered.has_schema);
         let given = source.as_ref().and_then(Source::given_schema);
         let schema = match record.as_ref().map(|record| &record.schema) {
@@ -185,13 +185,13 @@ impl DynamicSampling {
             }
         }
         let keeps_rows = record.as_ref().map_or(Ok(true), keeps_rows)?;
-        let supply =
+        let sampler =
             reader.map(|reader| (reader, Cache::new(store, self.partition.as_deref(), is_bare, keeps_rows)));
         Ok(DynamicEstimator {
             stored,
             level,
             rows,
-            supply,
+            sampler,
             is_named: self.source.is_some(),
             fresh: None,
             warnings,
@@ -261,11 +261,11 @@ impl DynamicEstimator {
         predicates: impl IntoIterator<Item = &'a Expr>,
         method: Method,
     ) -> Result<bool, Error> {
-        if self.supply.is_none() || method == Method::Statistics {
+        if self.sampler.is_none() || method == Method::Statistics {
             return Ok(false);
         }
         let (mut columns, mut first_scenario) = (BTreeSet::new(), None);
-        // A predicate that does not fit the table is for its estimate to report.
+        // Skip a predicate that does not fit the table. Estimating it will report the error.
         for shape in
             predicates.into_iter().filter_map(|predicate| Shape::of(predicate, self.stored.schema()).ok())
         {
@@ -280,7 +280,7 @@ impl DynamicEstimator {
             Err(error) if !self.is_named && !error.is_cancelled() && self.stored.stats().is_some() => {
                 self.warnings
                     .push(format!("cannot sample the source, so the stored statistics are used: {error}"));
-                self.supply = None;
+                self.sampler = None;
                 Ok(false)
             }
             outcome => outcome.map(|()| true),
@@ -302,10 +302,10 @@ impl DynamicEstimator {
         &self.warnings
     }
 
-    /// Sees to it that the fresh sample has `columns`.
+    /// Makes sure that the fresh sample has `columns`.
     fn hold(&mut self, columns: &BTreeSet<usize>, scenario: Scenario) -> Result<(), Error> {
         let started = Instant::now();
-        let Some((reader, cache)) = &mut self.supply else { return Ok(()) };
+        let Some((reader, cache)) = &mut self.sampler else { return Ok(()) };
         if self.fresh.as_ref().is_some_and(|fresh| fresh.drawn.lacks(columns).is_empty()) {
             return Ok(());
         }
@@ -327,7 +327,7 @@ impl DynamicEstimator {
         }
         let resampled =
             if drawn.blocks.is_some() { Estimator::resampled_in_blocks } else { Estimator::resampled };
-        // Blocks may only estimate the row count, which fresh statistics know.
+        // A block sample only estimates the row count, so take that from the statistics if they are fresh.
         let is_known = drawn.blocks.is_some() && !matches!(scenario, Scenario::Unanalyzed | Scenario::Stale);
         let table_rows = if is_known { self.stored.rows() } else { drawn.table_rows };
         let estimator = resampled(&self.stored, Arc::clone(&drawn.sample), table_rows);

@@ -102,8 +102,8 @@ pub(crate) fn lines<'a>(workload: &'a str, heading: &str) -> Result<Vec<Line<'a>
     Ok(lines)
 }
 
-/// A cell without the quotes that a spreadsheet puts around commas and quotes. With them, a predicate would
-/// be a string constant.
+/// Removes the quotes that a spreadsheet puts around a cell with commas or quotes. With them, a predicate
+/// would be read as a string constant.
 pub(crate) fn unquoted(cell: &str) -> String {
     let cell = cell.trim();
     let inner = cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
@@ -119,12 +119,12 @@ pub(crate) fn content_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     (1..).zip(text.lines().map(str::trim)).filter(move |(_, line)| !line.is_empty() && !is_comment(line))
 }
 
-/// Places the error of a predicate at the line that it was read from.
+/// Adds to a predicate's error the line that the predicate was read from.
 pub(crate) fn on_line(line: usize, error: Error) -> Error {
     in_text("predicate", line, error)
 }
 
-/// The same for a query.
+/// Like [`on_line`], for a query.
 pub(crate) fn on_query_line(line: usize, error: Error) -> Error {
     in_text("query", line, error)
 }

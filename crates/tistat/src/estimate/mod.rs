@@ -151,7 +151,7 @@ struct StoredPartitions {
     schema: std::sync::Arc<TableSchema>,
     items: BTreeSet<Item>,
     names: Vec<String>,
-    /// As they were when the global statistics were read, by folded name.
+    /// The partitions' records from when the global statistics were read, by their names in lower case.
     records: HashMap<String, PartitionRecord>,
 }
 
@@ -167,7 +167,8 @@ impl PartitionStats for StoredPartitions {
     fn load(&self, name: &str) -> Result<Option<TableStats>, Box<dyn std::error::Error + Send + Sync>> {
         let Some(record) = self.records.get(&name.to_lowercase()) else { return Ok(None) };
         let stats = stats_of(&self.store.read()?, &self.schema, Some(name), &self.items)?;
-        // If a writer has replaced them since, they no longer fit the global statistics and sample.
+        // If a writer has replaced the partition's statistics since, they no longer match the global
+        // statistics and sample.
         Ok(stats.filter(|stats| (stats.rows, stats.modified_rows) == (record.rows, record.modified_rows)))
     }
 }

@@ -35,7 +35,7 @@ pub fn export_with_warnings(
     Ok(warnings)
 }
 
-/// What the table's source leaves in doubt about the table in TiDB.
+/// Warnings about ways in which the table in TiDB may differ from the source that was analyzed.
 fn doubts(Stored { record, provenance, .. }: &Stored) -> Vec<String> {
     let (table, mut doubts) = (record.schema.name(), Vec::new());
     // A server or a Dumpling export that declares the types also names the database.

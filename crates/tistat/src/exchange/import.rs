@@ -61,7 +61,8 @@ fn definition(sql: &str, database: &str, name: &str) -> Result<TableSchema, SqlE
     }
 }
 
-/// `name`, unless it is what TiDB's lower case, which is not quite ours, makes of one of the `known` names.
+/// Our spelling of the dump's `name`. TiDB lowers the case of names slightly differently than we do, so this
+/// looks for a `known` name that TiDB would lower to `name`.
 fn spelling(name: &str, known: Vec<String>) -> String {
     let is_known = known.iter().any(|known| known.to_lowercase() == name.to_lowercase());
     known.into_iter().find(|known| !is_known && tidb_json::fold(known) == name).unwrap_or_else(|| name.into())
@@ -118,7 +119,8 @@ pub fn import(store: &Store, dump: impl Read, options: &ImportOptions) -> Result
     notices.extend(schema.warnings());
     let has_values = |stats: &TableStats| stats.items().next().is_some();
     if !global.iter().chain(partitions.iter().map(|(_, stats)| stats)).any(has_values) {
-        // Most likely the schema is another table's, and what is stored is worth more than a row count.
+        // The schema is probably another table's. Do not replace the stored statistics with nothing but a row
+        // count.
         if let Some(skipped) = notices.iter().find(|notice| notice.starts_with("skipped")) {
             let table = schema.name();
             return Err(Error::Conflict(format!("nothing in the dump fits table `{table}`: {skipped}")));

@@ -15,8 +15,9 @@ pub struct Accuracy {
     pub ndv: u64,
     /// The true number.
     pub true_ndv: u64,
-    /// The share of the truly frequent values that the TopN list has. Those are the values that a
-    /// list of the given size must hold, ties aside, and that have over twice the mean rows per value.
+    /// The share of the truly frequent values that are in the TopN list. A value is truly frequent if a list
+    /// of the given size must hold it, however ties are broken, and it has over twice the mean rows per
+    /// value.
     pub top_n_recall: Option<f64>,
     /// The mean relative error of the TopN counts.
     pub top_n_count_error: Option<f64>,
@@ -98,7 +99,8 @@ fn worst_range_error(scale: &Scale, stats: &ItemStats, truth: &ExactCounts) -> f
         for error in [low, high].map(|below| below.estimated - below.actual) {
             (least, most) = (least.min(error), most.max(error));
         }
-        // Both figures only rise, which bounds the error between two values, and rules most spans out.
+        // The estimate and the true count both only rise. That bounds the error between two values, so most
+        // spans can be skipped.
         let may_widen = high.estimated - low.actual > most || low.estimated - high.actual < least;
         if may_widen && high.rank - low.rank > 1 {
             let middle = at(low.rank.midpoint(high.rank));

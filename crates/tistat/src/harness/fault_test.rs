@@ -1,4 +1,4 @@
-//! Runs an analyze under faults, and judges it by the same analyze without.
+//! Runs an analyze under faults, and compares it with the same analyze without faults.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
@@ -19,8 +19,8 @@ use crate::{Analysis, Error, Execution, Options, Report, Store};
 /// leave them alone.
 ///
 /// [Plain stores](Faults::with_plain_stores) draw a new sample for each request, as TiKV does. A schedule on
-/// them is judged by a fault-free run on them, and in all that no draw can change: rows, NULLs, sizes and
-/// distinct values, and every byte if the sample holds all rows.
+/// them is compared with a fault-free run on plain stores, and only in what does not depend on the sample:
+/// rows, NULLs, sizes and distinct values. If the sample holds all rows, every byte is compared.
 pub struct FaultTest {
     table: Arc<dyn Table>,
     options: Options,
@@ -96,7 +96,7 @@ impl FaultTest {
         let (expected, comparison) = match self.expected_of_plain.get() {
             _ if !faults.has_plain_stores() => (&self.expected, Comparison::Bytes),
             Some(expected) if expected.samples_every_row() => (expected, Comparison::Bytes),
-            Some(expected) => (expected, Comparison::Undrawn),
+            Some(expected) => (expected, Comparison::CountsAndNdvs),
             None => {
                 let calm = self.execution.clone().faults(Faults::default().with_plain_stores());
                 let contents = Contents::after(&self.table, &self.options, calm)?;
@@ -129,8 +129,8 @@ impl FaultTest {
 enum Comparison {
     /// Rows, NULLs and sizes.
     Counts,
-    /// Those, and the NDVs that do not depend on the sample.
-    Undrawn,
+    /// Rows, NULLs, sizes, and the NDVs that do not depend on the sample.
+    CountsAndNdvs,
     Bytes,
 }
 
@@ -138,7 +138,7 @@ enum Comparison {
 #[derive(PartialEq)]
 struct Contents {
     record: Option<TableRecord>,
-    /// Those of the table, then of each partition. They hold more than the export does.
+    /// The statistics of the table, then of each partition. They hold more than the export does.
     stats: Vec<(String, TableStats)>,
     export: Vec<u8>,
 }
@@ -170,7 +170,7 @@ impl Contents {
         let counts = |stats: &TableStats| -> Vec<_> {
             let counted = stats
                 .items()
-                .filter(|(item, _)| comparison != Comparison::Undrawn || is_stored(schema, *item));
+                .filter(|(item, _)| comparison != Comparison::CountsAndNdvs || is_stored(schema, *item));
             counted.map(|(item, stats)| (item, stats.nulls, stats.total_size)).collect()
         };
         for ((place, found), (_, expected)) in self.stats.iter().zip(&expected.stats) {
@@ -178,7 +178,7 @@ impl Contents {
                 return Some(format!("{place} has {} rows instead of {}", found.rows, expected.rows));
             } else if counts(found) != counts(expected) {
                 return Some(format!("the NULLs or sizes of {place} differ from the fault-free run's"));
-            } else if comparison == Comparison::Undrawn && !have_same_ndvs(found, expected) {
+            } else if comparison == Comparison::CountsAndNdvs && !have_same_ndvs(found, expected) {
                 return Some(format!("the NDVs of {place} differ from the fault-free run's"));
             } else if comparison == Comparison::Bytes && found != expected {
                 return Some(format!("the statistics of {place} differ from the fault-free run's"));
@@ -190,7 +190,8 @@ impl Contents {
     }
 }
 
-/// Whether rows hold `item` as it is. On plain stores, the size of any other is estimated from the sample.
+/// Whether `item` is stored in the rows as it is. On plain stores, the size of any other item is estimated
+/// from the sample.
 fn is_stored(schema: &TableSchema, item: Item) -> bool {
     match item {
         Item::Column(offset) => !schema.columns()[offset].is_virtual(),
@@ -201,7 +202,8 @@ fn is_stored(schema: &TableSchema, item: Item) -> bool {
     }
 }
 
-/// Compares the NDVs of sketches that hold every value. A sample can raise any other, by showing more values.
+/// Compares the NDVs that come from sketches which hold every value. Any other NDV depends on the sample,
+/// which can raise it by showing more values.
 fn have_same_ndvs(found: &TableStats, expected: &TableStats) -> bool {
     let is_whole = |ndv: Ndv| ndv.high == ndv.value && ndv.method != NdvMethod::Sampled;
     let mut pairs =

@@ -40,7 +40,7 @@ pub struct Serve {
 
 /// A running [`Serve`]. Dropping it closes its ports.
 pub struct Serving {
-    // First, so that no call arrives while the stores stop.
+    // Declared first so that it is dropped first, and no call arrives while the stores stop.
     _server: Server,
     stores: Stores,
     url: String,
@@ -111,7 +111,7 @@ impl Serve {
 
     /// Lays the table out, and starts to answer.
     pub fn start(&self) -> Result<Serving, Error> {
-        // A refusal should not wait for a large table to be read.
+        // Check the address first, so that a bad one is refused before a large table is read.
         self.options.address().map_err(Error::grpc("the server"))?;
         let (table, fingerprint) = self.open()?;
         let (schema, is_plain) = (table.schema().clone(), self.execution.has_plain_stores());

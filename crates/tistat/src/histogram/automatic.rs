@@ -1,4 +1,5 @@
-//! The histograms that a refresh makes: new ones where usage meets skew, and those of changed tables.
+//! The histograms that a refresh makes: new ones for skewed columns that queries use, and updates for tables
+//! that have changed.
 
 use advisor::histograms::{Reason, worthwhile};
 use serde::Serialize;
@@ -36,8 +37,8 @@ impl AutomaticHistogram {
     }
 }
 
-/// Makes the histograms that `table` lacks and, if it `has_changed`, those that it has, all from one scan.
-/// Without an `execution` it only says which.
+/// Makes the histograms that `table` lacks and, if it `has_changed`, updates those that it has, all from one
+/// scan. Without an `execution` it only reports which are due.
 pub(crate) fn maintain(
     store: &Store,
     table: &str,

@@ -106,7 +106,7 @@ impl Request {
     /// A request with the options of the column's stored histogram, or the default ones.
     pub(super) fn new(store: &Snapshot, schema: &TableSchema, offset: usize) -> Result<Self, Error> {
         let earlier = match store.histogram(schema.name(), &schema.columns()[offset]) {
-            // An update is the way to mend one that cannot be read.
+            // Ignore a stored histogram that cannot be read, so that an update can replace it.
             Err(StoreError::Invalid { .. }) => None,
             earlier => earlier?,
         };
@@ -117,7 +117,7 @@ impl Request {
         Ok(Self { offset, choice, buckets, reason, replaces: true })
     }
 
-    /// Stores `histogram`, unless another writer has got in the way since `schema` was read.
+    /// Stores `histogram`, unless another writer has made a conflicting change since `schema` was read.
     pub(super) fn store(
         &self,
         store: &Store,
@@ -194,7 +194,7 @@ fn visible_column(schema: &TableSchema, name: &str) -> Result<usize, Error> {
     Ok(offset)
 }
 
-/// Puts a table into the store, and returns the input that gives its rows once more.
+/// Analyzes a table that the store lacks, and returns an input from which its rows can be read again.
 fn analyze_first(
     store: &Store,
     name: &str,
@@ -235,7 +235,8 @@ pub(super) enum Basis {
 }
 
 impl Basis {
-    /// From `input`, or else the remembered source of `record`, or else the store.
+    /// Takes the rows from `input` if given, else from the remembered source of `record`, and else uses what
+    /// the store has.
     pub(super) fn gather(
         store: &Store,
         record: &TableRecord,

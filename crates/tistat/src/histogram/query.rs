@@ -1,4 +1,4 @@
-//! Points and ranges, given as text, put to one histogram.
+//! Estimates from one histogram, for values and ranges given as text.
 
 use std::ops::Bound;
 

@@ -12,7 +12,7 @@ const ATTACHMENT: &str = "feedback";
 const FORMAT_VERSION: u32 = 1;
 /// Each is parsed whenever an estimator is made, so only the latest are kept.
 const MAX_OBSERVATIONS: usize = 256;
-/// An observation lapses once this share of the rows has changed since.
+/// An observation expires once this share of the table's rows has changed.
 const LIFETIME: f64 = 0.1;
 
 /// What [`record_feedback`] did.
@@ -36,7 +36,8 @@ pub struct FeedbackReport {
 #[derive(Serialize, Deserialize)]
 struct Log {
     version: u32,
-    /// Tells the statistics that it was recorded for from those of a later analyze, import or drop.
+    /// Identifies the statistics that the log was recorded for, so that it is ignored after a later analyze,
+    /// import or drop.
     statistics: u64,
     observations: Vec<Observation>,
 }
@@ -92,7 +93,8 @@ pub fn record_feedback(
     let mut log = Log::read(&transaction, &record)?;
     log.observations.retain(|earlier| earlier.predicate != predicate);
     log.observations.drain(..(log.observations.len() + 1).saturating_sub(MAX_OBSERVATIONS));
-    // The rows that have now come to light were there when the others were counted.
+    // The newly found rows already existed at the earlier observations, so they must not count as changes
+    // since then.
     for earlier in &mut log.observations {
         earlier.table_rows = earlier.table_rows.saturating_add(new_rows);
         earlier.modified_rows = earlier.modified_rows.saturating_add(new_rows);

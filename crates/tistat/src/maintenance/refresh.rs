@@ -123,7 +123,7 @@ fn refresh_histograms(
     Ok(())
 }
 
-/// A table that needs attention and, unless it has failed already, the work that would renew it.
+/// A table that needs attention, with the work that would refresh it unless it has already failed.
 type Stale = (TableRefresh, Option<Result<Renewal, Error>>);
 
 /// The report of the tables that need nothing, and the others with the most urgent first.

@@ -10,7 +10,8 @@ use crate::{Analysis, Error, Execution, Report};
 
 pub(super) struct Renewal {
     stored: Stored,
-    /// By the offset of their source, the partitions to scan and to drop. Empty if none can stay.
+    /// The partitions to scan and to drop, by the offset of their source. Empty if no stored partition can be
+    /// kept.
     partitions: BTreeMap<usize, Work>,
 }
 

@@ -78,7 +78,8 @@ pub struct Options {
     pub(crate) used_columns: Option<bool>,
     pub(crate) indexes: Option<Vec<String>>,
     pub(crate) index_only: Option<bool>,
-    /// Indexes of the schema that earlier analyzes chose, and that the other options may not.
+    /// Indexes of the schema that earlier analyzes chose. They stay chosen even if the other options would
+    /// leave them out.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) named_indexes: Vec<String>,
 }

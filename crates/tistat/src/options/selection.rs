@@ -9,7 +9,7 @@ use crate::{Error, Options, Profile, lookup};
 
 /// TiDB's greatest `table-column-count-limit`, which is all that a region worker takes in one request.
 const MAX_COLUMNS: usize = 4096;
-/// A region worker's limit too. TiDB allows 16.
+/// The most columns in an index that a region worker accepts. TiDB allows 16.
 const MAX_INDEX_MEMBERS: usize = 64;
 /// MySQL allows 64 characters in a name. This leaves room for a number that tells two apart.
 const INDEX_NAME_CHARS: usize = 60;
@@ -71,8 +71,8 @@ impl Options {
         Self { columns, used_columns, indexes, named_indexes, index_only, ..self }
     }
 
-    /// These options, also choosing `items` of `schema` and the indexes that `earlier` adds to it. If
-    /// `earlier` chose all columns, so do they, so that they take in those that the table gets later.
+    /// These options, extended to choose `items` of `schema` and the indexes that `earlier` adds to it. If
+    /// `earlier` chose all columns, the result does too, so that it covers columns that the table gets later.
     pub(crate) fn also_choosing(mut self, earlier: &Self, schema: &TableSchema, items: &[Item]) -> Self {
         let mut indexes = earlier.indexes.clone().unwrap_or_default();
         let added = self.indexes.take().into_iter().flatten();
@@ -117,7 +117,8 @@ impl Options {
     }
 }
 
-/// Refuses in the user's terms what a worker would refuse in those of its request.
+/// Checks the worker's limits beforehand, so that the error speaks of columns and indexes instead of the
+/// request.
 fn check_limits(schema: &TableSchema, items: &[Item]) -> Result<(), Error> {
     let table = schema.name();
     let columns = items.iter().filter(|item| matches!(item, Item::Column(_))).count();

@@ -1,4 +1,5 @@
-//! Definitions of columns, indexes and partitions, as texts that are equal when statistics carry over.
+//! Definitions of columns, indexes and partitions as text. Statistics stay valid as long as that text is
+//! unchanged.
 
 use datum::{Column, Expr, Handle, PartitionScheme, RangeBound, TableSchema, Value};
 use stats_builder::{Item, Layout};
@@ -31,8 +32,9 @@ pub(crate) fn layout_items(layout: &Layout) -> impl Iterator<Item = Item> {
     layout.items().iter().chain(layout.multi_valued()).copied()
 }
 
-/// In words, the first way in which `schema` lacks the primary key of `stored` or one of its `items` in
-/// the same place. Samples and sketches that were kept under `stored` then no longer fit.
+/// Describes the first way in which `schema` differs from `stored` in its primary key, or in the definition
+/// or position of one of `items`. After such a change, the samples and sketches kept under `stored` cannot be
+/// used.
 pub(crate) fn first_difference(
     stored: &TableSchema,
     schema: &TableSchema,
@@ -74,7 +76,8 @@ fn members(schema: &TableSchema, item: Item) -> Vec<usize> {
     }
 }
 
-/// For each partition that `schema` declares, a text that changes when other rows belong to it.
+/// For each partition that `schema` declares, a text that changes when the rule for which rows belong to it
+/// changes.
 pub(super) fn partition_definitions(schema: &TableSchema) -> Vec<String> {
     let Some(partitioning) = schema.partitioning() else { return Vec::new() };
     let sql = schema.to_string();

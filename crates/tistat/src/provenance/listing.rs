@@ -1,4 +1,4 @@
-//! The partitions that a source has now, and which stored ones can stand beside them.
+//! The partitions that a source has now, and which stored partitions are still compatible with them.
 
 use std::collections::{HashMap, HashSet};
 
@@ -23,7 +23,8 @@ impl Listing {
         Self::new(schema, fingerprints, &[], false)
     }
 
-    /// The same, with the partitions of `rows`. Those of a server must have been opened all.
+    /// Like [`of_files`](Self::of_files), with the partitions of `rows`. For a server, all partitions must
+    /// have been opened.
     pub(crate) fn of_rows(rows: &Rows, fingerprints: &Fingerprints, is_server: bool) -> Self {
         let opened = rows.partitions();
         let names: Vec<&str> = opened.iter().filter_map(|&(name, _)| name).collect();
@@ -62,9 +63,9 @@ impl Listing {
     fn new(schema: &TableSchema, fingerprints: &Fingerprints, opened: &[&str], is_server: bool) -> Self {
         let declared = schema.partitioning().map_or(&[][..], |partitioning| partitioning.names());
         let definitions = partition_definitions(schema);
-        let prints: HashMap<_, _> = fingerprints
+        let by_partition: HashMap<_, _> = fingerprints
             .iter()
-            .map(|(name, print)| (name.as_deref().map(str::to_lowercase), print))
+            .map(|(name, fingerprint)| (name.as_deref().map(str::to_lowercase), fingerprint))
             .collect();
         let on_disk = fingerprints.iter().filter_map(|(name, _)| name.as_deref());
         let mut names: Vec<Option<&str>> = declared
@@ -80,7 +81,8 @@ impl Listing {
         for name in names {
             let (key, at) = (name.map(str::to_lowercase), listing.partitions.len());
             // Partitions that are routed out of the same files share those files' fingerprint.
-            let fingerprint = prints.get(&key).or(prints.get(&None)).map(|&print| print.clone());
+            let fingerprint =
+                by_partition.get(&key).or(by_partition.get(&None)).map(|&fingerprint| fingerprint.clone());
             if *listing.places.entry(key).or_insert(at) == at {
                 let definition = definitions.get(at).map(|text| hash(text));
                 listing.partitions.push(Origin {
@@ -115,7 +117,8 @@ impl Listing {
         }
     }
 
-    /// The partitions to scan besides `wanted`, so that no row is lost with those that cannot be kept.
+    /// The partitions that must be scanned besides `wanted`, because they may now hold the rows of stored
+    /// partitions that cannot be kept.
     pub(crate) fn must_also_scan(&self, stored: &Provenance, wanted: &[String]) -> Vec<String> {
         let kept: Vec<&Origin> = stored.partitions.iter().filter(|origin| self.can_keep(origin)).collect();
         if kept.len() == stored.partitions.len() {

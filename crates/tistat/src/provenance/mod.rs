@@ -1,8 +1,8 @@
-//! What each stored statistic was made from, and so what is reusable, stale or gone.
+//! Records what each stored statistic was made from, which tells whether it is reusable, stale or obsolete.
 //!
-//! A statistic is that of one column or index in one partition. Its [`Origin`] tells the partition's
-//! side: the source, how that was read, the partition's definition and the fingerprint of its files.
-//! Its [`ItemOrigin`] tells the column's side: the definition, and whether later scans left it behind.
+//! A statistic belongs to one column or index in one partition. The partition's [`Origin`] has the source,
+//! its reading options, the partition's definition and the fingerprint of its files. The column's
+//! [`ItemOrigin`] has its definition, and whether later scans have left it out.
 
 mod definition;
 mod listing;
@@ -74,14 +74,15 @@ pub(crate) struct Origin {
     pub(crate) fingerprint: Option<String>,
 }
 
-/// How the statistics of one column or index stand to those of the latest scan.
+/// How up to date the statistics of one column or index are, compared with the latest scan.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct ItemOrigin {
     /// See [`item_definition`].
     pub(crate) definition: String,
-    /// Whether the kept sample and sketches have it, so that single partitions can renew it.
+    /// Whether the kept sample and sketches have it, so that it can be refreshed by scanning single
+    /// partitions.
     pub(crate) is_pooled: bool,
-    /// The rows known to have changed before scans that left it out.
+    /// The rows that are known to have changed between its own scan and the later scans that left it out.
     pub(crate) missed_rows: u64,
     /// Whether a scan that left it out has read other files, partitions or reading options.
     pub(crate) is_left_behind: bool,
@@ -120,7 +121,7 @@ impl Provenance {
         let is_latest = |known: &Source| source.as_ref().is_some_and(|source| source.is_read_like(known));
         let kept: Vec<usize> =
             (0..earlier.len()).filter(|&at| is_used(at) && !is_latest(&earlier[at])).collect();
-        // A source that was not kept is the latest one, which comes after all the others.
+        // A source that is not in `kept` is the new one, which goes after all the others.
         let new_offset = |at: usize| kept.binary_search(&at).unwrap_or(kept.len());
         let staying =
             staying.iter().map(|origin| Origin { source: origin.source.map(new_offset), ..origin.clone() });
@@ -139,7 +140,7 @@ impl Provenance {
         }
     }
 
-    /// Whether nothing shows that `other` was made from other rows.
+    /// Whether `other` may have been made from the same rows, as far as the records show.
     pub(crate) fn has_rows_of(&self, other: &Self) -> bool {
         let is_same = |(own, theirs): (&Origin, &Origin)| {
             let is_read_alike = match (own.source, theirs.source) {

@@ -111,7 +111,7 @@ impl Survey {
         survey.scopes.sort_by_cached_key(|scope| place(scope).copied().unwrap_or(usize::MAX));
         let mut assessment = assess(&survey.scopes, ratio);
         if !survey.findings.is_empty() {
-            // Only a scan of all rows mends these.
+            // Only a scan of the whole table clears these findings.
             assessment.urgency = assessment.urgency.max(1.0);
             assessment.stale.splice(..0, survey.findings.drain(..));
         }
@@ -124,11 +124,12 @@ impl Survey {
         let found = match source.is_server() {
             true if opens_sources => self.ask_server(stored, source),
             true => return None,
-            false => {
-                source.fingerprints(None).map(|prints| Listing::of_files(&stored.record.schema, &prints))
-            }
+            false => source
+                .fingerprints(None)
+                .map(|fingerprints| Listing::of_files(&stored.record.schema, &fingerprints)),
         };
-        // Files that are gone fail a refresh, unless they gave only some partitions, as a staging directory does.
+        // Missing files fail a refresh, unless they supplied only some partitions, as a staging directory
+        // does.
         let is_failure = !source.is_server() && stored.provenance.sole_source().is_some();
         self.staleness.has_lost_source |= found.is_err() && !is_failure;
         let problem =
@@ -156,7 +157,8 @@ impl Survey {
         Ok(Listing::of_rows(&rows, &Vec::new(), true))
     }
 
-    /// What has become of the rows of `origin`, whose source now has the offset `latest` and this `listing`.
+    /// Compares the stored `origin` of a partition with the present `listing` of its source, whose offset is
+    /// now `latest`.
     fn compare(
         &mut self,
         stored: &Stored,
@@ -280,8 +282,8 @@ fn analyzed_rows(
     }
     for item in Item::all(schema) {
         let Some(stats) = store.item(schema.name(), partition, item)? else { continue };
-        // Statistics without values, such as a JSON column's, account only for their NULLs. Those
-        // of a column that later analyzes left out may be too old to explain the row count.
+        // Skip statistics without values, such as a JSON column's, which count only NULLs. Also skip those of
+        // a column that later analyzes left out, if they are too old to explain the row count.
         let has_values = stats.rows() > stats.nulls || stats.ndv.value == 0;
         let analyzed = if stats.origin == Made::Feedback { stats.ndv.counted_rows } else { stats.rows() };
         if has_values && analyzed.abs_diff(rows) <= modified_rows {

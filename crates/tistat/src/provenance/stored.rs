@@ -18,7 +18,8 @@ const ATTACHMENT: &str = "provenance";
 
 #[derive(Serialize, Deserialize)]
 struct Attachment<P> {
-    /// Names the statistics that it describes, since other programs can replace those and leave it be.
+    /// Identifies the statistics that this record describes, since other programs can replace those without
+    /// updating it.
     stamp: u64,
     provenance: P,
 }
@@ -28,7 +29,7 @@ struct Attachment<P> {
 pub(crate) struct Stored {
     pub(crate) record: TableRecord,
     pub(crate) partitions: Vec<PartitionRecord>,
-    /// Those of the last analyze, choosing every column and index that has statistics.
+    /// The options of the last analyze, extended to choose every column and index that has statistics.
     pub(crate) options: Options,
     pub(crate) provenance: Provenance,
 }
@@ -62,7 +63,8 @@ impl Stored {
         Ok(stored)
     }
 
-    /// Works out what it can for statistics that have no record: those of store format 1, and imported ones.
+    /// Reconstructs as much provenance as possible for statistics that have none: those of store format 1,
+    /// and imported ones.
     fn derive(&mut self, store: &Snapshot) -> Result<(), Error> {
         let (schema, remembered) = (&self.record.schema, Remembered::of(&self.record)?);
         let provenance = &mut self.provenance;
@@ -100,7 +102,7 @@ impl Stored {
         }
         let origin = |&item: &Item| {
             let is_pooled = pooled.contains(&item);
-            // Nothing tells which rows an earlier analyze of the other columns saw.
+            // There is no record of which rows an earlier analyze of the other columns read.
             let is_left_behind = !is_pooled && !self.record.run.is_empty();
             ItemOrigin {
                 definition: item_definition(schema, item),

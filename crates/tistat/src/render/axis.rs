@@ -6,7 +6,7 @@ use jiff::tz::Offset;
 
 const SECONDS_PER_DAY: f64 = 86_400.0;
 
-/// The line of a type whose values have distances.
+/// The numeric axis of a type whose values have distances between them.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Axis {
     Integer,
@@ -47,7 +47,8 @@ impl Axis {
         }
     }
 
-    /// The value at `position`, with the digits that tell places `resolution` apart.
+    /// The value at `position` as text, with enough digits to tell apart positions that differ by
+    /// `resolution`.
     pub(crate) fn label(self, position: f64, resolution: f64) -> String {
         let time = |seconds: f64, format: &str| {
             let seconds = (seconds as i64).min(jiff::Timestamp::MAX.as_second());

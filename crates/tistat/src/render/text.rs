@@ -1,15 +1,15 @@
 //! Numbers, times and users' text as people read them, in a terminal or on a page.
 
-/// Whether a terminal would act on `c`, or it reorders its neighbours or cannot be seen.
-pub(crate) fn is_active(c: char) -> bool {
+/// Whether `c` is a control character, changes the direction of text, or is invisible.
+pub(crate) fn needs_escaping(c: char) -> bool {
     c.is_control()
         || matches!(c, '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{feff}')
         || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{206f}')
 }
 
-/// `text` with every [active](is_active) character escaped.
+/// `text` with every character for which [`needs_escaping`] holds escaped.
 pub(crate) fn printable(text: &str) -> String {
-    text.chars().map(|c| if is_active(c) { c.escape_default().to_string() } else { c.into() }).collect()
+    text.chars().map(|c| if needs_escaping(c) { c.escape_default().to_string() } else { c.into() }).collect()
 }
 
 /// `text`, cut to `width` characters.
@@ -33,13 +33,14 @@ pub(crate) fn counted(number: u64, noun: &str) -> String {
     format!("{} {noun}{}", count(number), if number == 1 { "" } else { "s" })
 }
 
-/// A size in KiB, MiB or whatever suits it.
+/// A size in the largest binary unit that it fills, such as `256 MiB` or `1.50 KiB`.
 pub(crate) fn bytes(size: u64) -> String {
     match size.max(1).ilog(1024) {
         0 => format!("{size} B"),
         power => {
             let unit = ["KiB", "MiB", "GiB", "TiB", "PiB", "EiB"][power as usize - 1];
-            format!("{:.2} {unit}", size as f64 / 1024_f64.powi(power as i32))
+            let decimals = if size.trailing_zeros() >= 10 * power { 0 } else { 2 };
+            format!("{:.decimals$} {unit}", size as f64 / 1024_f64.powi(power as i32))
         }
     }
 }
@@ -71,5 +72,6 @@ mod tests {
     fn numbers_are_grouped_and_sizes_scaled() {
         assert_eq!([0, 999, 1000, 12_003_040].map(count), ["0", "999", "1,000", "12,003,040"]);
         assert_eq!([0, 1023, 1536, u64::MAX].map(bytes), ["0 B", "1023 B", "1.50 KiB", "16.00 EiB"]);
+        assert_eq!([1024, 256 << 20].map(bytes), ["1 KiB", "256 MiB"]);
     }
 }

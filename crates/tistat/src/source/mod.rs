@@ -40,7 +40,8 @@ pub(crate) struct Remembered {
     pub(crate) source: Source,
     /// Whether the types were given, rather than inferred.
     pub(crate) has_schema: bool,
-    /// That of an unpartitioned table's files, in store format 1. The provenance has it since.
+    /// The fingerprint of an unpartitioned table's files, in store format 1. Later formats keep it in the
+    /// provenance.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) fingerprint: Option<String>,
 }
@@ -187,7 +188,7 @@ impl Source {
         )?)
     }
 
-    /// This source as that of `table`, read like the `remembered` one where it does not say how.
+    /// This source, named `table`, with the reading options of `remembered` where it has none of its own.
     pub(crate) fn standing_in_for(&self, table: &str, remembered: Option<&Remembered>) -> Self {
         let earlier = remembered.map(|remembered| &remembered.source);
         Self {
@@ -231,7 +232,8 @@ impl Source {
         self.is_cluster() || self.inputs.iter().any(|input| sources::redacted(input).starts_with("mysql://"))
     }
 
-    /// What to tell the user if this source has no rows, where that may be a mistake which nothing else shows.
+    /// A warning to give if this source has no rows, in cases where that may be a mistake that nothing else
+    /// reveals.
     pub(crate) fn doubt_if_empty(&self) -> Option<String> {
         let cause = "the file is out of date, or the cluster uses keyspaces, which are not supported";
         let path = self.table_info.as_ref()?.display();
@@ -253,12 +255,15 @@ impl Source {
         if self.is_cluster() {
             return Ok(Vec::new());
         }
-        let prints = sources::fingerprint(&self.inputs, &self.options(stored)?)?;
-        Ok(prints.into_iter().map(|(partition, print)| (partition.name().map(Into::into), print)).collect())
+        let fingerprints = sources::fingerprint(&self.inputs, &self.options(stored)?)?;
+        Ok(fingerprints
+            .into_iter()
+            .map(|(partition, fingerprint)| (partition.name().map(Into::into), fingerprint))
+            .collect())
     }
 
-    /// What the store keeps: absolute paths, and no password. Input that cannot be read twice, as its lack of
-    /// `fingerprints` shows, leaves only its reading options.
+    /// This source as the store keeps it: with absolute paths, and without a password. An input that cannot
+    /// be read twice has no `fingerprints`, and only its reading options are kept.
     pub(crate) fn lasting(&self, fingerprints: &Fingerprints) -> Self {
         let lasting = |input: &PathBuf| match self.is_server() {
             true => Some(sources::redacted(input).into()),

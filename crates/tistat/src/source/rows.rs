@@ -46,7 +46,8 @@ impl Rows {
     }
 }
 
-/// Runs `attempt` on `table`, and again on wider types as long as those were what it failed on.
+/// Runs `attempt` on `table`. As long as it fails because an inferred type is too narrow, it runs again with
+/// wider types.
 pub(crate) fn widening<T>(
     mut table: Arc<dyn Table>,
     mut attempt: impl FnMut(&Arc<dyn Table>) -> Result<T, Error>,

@@ -37,7 +37,8 @@ pub struct UnparsedStatement {
     pub reason: String,
 }
 
-/// Whether a file starts as UTF-16, or ends its lines in a lone CR. No server's log does, so it can be read whole.
+/// Whether a file starts as UTF-16, or ends its lines in a lone CR. No server writes its log that way, so
+/// such a file is small enough to read whole.
 #[cfg(feature = "csv")]
 fn is_saved_by_an_editor(start: &[u8]) -> bool {
     matches!(start, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] | [1..=0x7f, 0, ..])

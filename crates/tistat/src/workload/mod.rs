@@ -46,7 +46,7 @@ pub struct StatementCount {
     pub statements: u64,
 }
 
-/// A table's attachment. A join is in that of each of its tables.
+/// What is recorded for one table, as an attachment. A join is recorded for each of its tables.
 #[derive(Default, Serialize, Deserialize)]
 struct Recorded {
     version: u32,

@@ -1,7 +1,7 @@
 //! Reads a file of `INSERT` statements in blocks of whole rows, and counts those rows.
 //!
-//! As for CSV, chunks of the file are counted in parallel from a guess at their first row. A guess stands only if
-//! the chunk before it ended there, so a wrong one costs nothing but time.
+//! As for CSV, chunks of the file are counted in parallel, each from a guess at where its first row starts. A
+//! guess is accepted only if the chunk before it ended there, so a wrong guess costs only time.
 
 use std::ops::Range;
 

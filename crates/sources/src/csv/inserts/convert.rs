@@ -1,7 +1,7 @@
 //! Turns one value of each of some rows into a typed column.
 //!
-//! The loop for each type tries only the spelling that Dumpling gives it. All else, NULL included, goes to
-//! [`literal::value`], which alone decides what is valid.
+//! The fast loop for each type accepts only the spelling that Dumpling writes. Everything else, NULL
+//! included, goes to [`literal::value`], which defines what is valid.
 
 use datum::{Collation, Column, IntWidth, SqlType, StringKind};
 use jiff::tz::TimeZone;

@@ -22,7 +22,7 @@ pub(super) struct Syntax {
     pub has_escapes: bool,
 }
 
-/// What strings that were read with escapes show about `--escape-backslash`.
+/// What the strings, when read with backslash escapes, reveal about Dumpling's `--escape-backslash`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Evidence {
     pub has_backslashes: bool,
@@ -134,7 +134,7 @@ impl Block {
             let stop = masks.semicolons & masks.semicolons.wrapping_neg();
             let live =
                 stop.wrapping_sub(1) & if index < words.len() { u64::MAX } else { (1 << rest.len()) - 1 };
-            self.weigh::<VALUES>(&masks, live, word);
+            self.inspect_strings::<VALUES>(&masks, live, word);
             let separators = (masks.parentheses | masks.commas) & live;
             for bit in bits(masks.parentheses & live | stop) {
                 let at = base + bit;
@@ -181,9 +181,10 @@ impl Block {
         }
     }
 
-    /// A scan needs to know whether strings are plain, and the count before it what they say about escapes.
+    /// Notes what the strings in one word show. A scan needs to know whether they are plain. The counting
+    /// pass before it needs to know whether they were written with escapes.
     #[inline(always)]
-    fn weigh<const VALUES: bool>(&mut self, masks: &Masks, live: u64, word: &[u8; WORD]) {
+    fn inspect_strings<const VALUES: bool>(&mut self, masks: &Masks, live: u64, word: &[u8; WORD]) {
         if VALUES {
             self.is_plain &=
                 (masks.escaped | masks.after_string & !(masks.commas | masks.parentheses)) & live == 0;
@@ -223,7 +224,7 @@ struct Masks {
     unescaped: u64,
 }
 
-/// Follows strings from one word to the next. The carries are 0 or 1.
+/// Tracks from one 64-byte word to the next whether the lexer is inside a string. The carries are 0 or 1.
 #[derive(Default)]
 struct Strings {
     has_escapes: bool,

@@ -80,8 +80,8 @@ impl InsertFiles {
     }
 }
 
-/// Opens the files under the convention for backslashes that they all fit, and notes what was assumed. An export
-/// does not record Dumpling's `--escape-backslash`.
+/// Opens the files with or without backslash escapes, whichever suits them all, and notes what was assumed.
+/// An export does not record Dumpling's `--escape-backslash`.
 fn open_all(
     inputs: &[Input],
     schema: &TableSchema,

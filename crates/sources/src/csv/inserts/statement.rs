@@ -83,7 +83,7 @@ impl<'a> Scanner<'a> {
                     memchr::memmem::find(comment, b"*/").ok_or(Stop::Incomplete)? + 4
                 }
                 [b'-', b'-', ..] | [b'#', ..] => memchr::memchr(b'\n', rest).unwrap_or(rest.len()),
-                // The rest of a comment's mark may follow in the next block.
+                // This may be the first half of `/*` or `--`, with the rest in the next block.
                 [b'/' | b'-'] => return Err(Stop::Incomplete),
                 _ => return Ok(()),
             };

@@ -19,7 +19,8 @@ use crate::scan::even_cuts;
 
 /// From ten suppliers to the largest scale that the specification defines.
 const SCALES: RangeInclusive<f64> = 0.001..=100_000.0;
-/// `tpchgen` starts only at the edge of a part, so a scan wastes up to one part at each end.
+/// `tpchgen` can start only at the beginning of one of its parts, so a scan generates up to one part too many
+/// at each end.
 const UNITS_PER_PART: u64 = 512;
 
 /// A table at a scale.
@@ -62,7 +63,7 @@ impl Tpch {
         even_cuts(self.table.units(self.scale), regions).map(|unit| self.unit_start(table_id, unit)).collect()
     }
 
-    /// A key above those of earlier units, and at most the first of this one.
+    /// A key that is above the keys of all earlier units, and not above the first key of this one.
     fn unit_start(&self, table_id: i64, unit: u64) -> Vec<u8> {
         let mut start = Vec::new();
         self.write_key(table_id, [self.table.leading_key(unit)], &mut start);

@@ -1,4 +1,4 @@
-//! Hands the terms of a condition to the reads that they filter or join.
+//! Assigns the terms of a condition to the table reads that they filter or join.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -11,7 +11,7 @@ use crate::expr;
 use crate::tree::{Form, Node, Role, Test};
 use crate::workload::resolved::{Condition, Lookup};
 
-/// The reads whose rows a condition removes. An outer join's `ON` removes none from the side it keeps.
+/// The reads whose rows a condition can remove. An outer join's `ON` removes no rows from its preserved side.
 pub(super) struct Target {
     pub reads: Range<usize>,
     pub is_where: bool,
@@ -147,7 +147,8 @@ impl Resolver<'_> {
         Term { node, columns: columns.collect() }
     }
 
-    /// A comparison is never true of NULL, so it turns the outer join that pads its column into an inner one.
+    /// A comparison is never true for NULL. So one on a column that an outer join pads with NULLs makes that
+    /// join an inner join.
     fn reject_padding(&mut self, term: &Term<'_, '_>, target: &Target) {
         let operands = match &term.node.form {
             Form::Test(Test::Null | Test::NullSafeEqual, _) => return,
@@ -164,7 +165,8 @@ impl Resolver<'_> {
         }
     }
 
-    /// Lets the rows of each side of an equality look up the other, where the join allows that.
+    /// Records that either side of an equality can be looked up from the other, where the kind of join allows
+    /// that.
     pub(super) fn link(&mut self, left: &Field, right: &Field, target: &Target) {
         for (read, lookup) in lookups(left, right).chain(lookups(right, left)) {
             let is_filtered = |read| target.reads.contains(&read);
@@ -176,7 +178,8 @@ impl Resolver<'_> {
         }
     }
 
-    /// The lookups of `outer IN (SELECT inner ..)`. The subquery can lead only if its rows are required.
+    /// Records the lookups of `outer IN (SELECT inner ..)`. The subquery can drive the join only if every row
+    /// must satisfy the `IN`.
     pub(super) fn link_to_subquery(&mut self, outer: &Field, inner: &Field, required: Option<&Target>) {
         let outward = lookups(inner, outer)
             .filter(|(read, _)| required.is_some_and(|target| target.reads.contains(read)));
@@ -185,9 +188,10 @@ impl Resolver<'_> {
         }
     }
 
-    /// Lets the reads of a required `EXISTS`, which are those from `first` on, lead the outer query.
+    /// Lets the subquery of an `EXISTS` that every row must satisfy drive the join. Its reads are those from
+    /// `first` on.
     pub(super) fn allow_semi_join(&mut self, first: usize, target: &Target) {
-        // With more tables, the correlation may be that of a `NOT EXISTS` further in.
+        // If the subquery has more tables, the correlation may belong to a `NOT EXISTS` inside it.
         if self.reads.len() != first + 1 {
             return;
         }
@@ -209,7 +213,8 @@ impl<'r> Resolver<'r> {
     }
 }
 
-/// Membership in a subquery is a join, which has lookups and is no condition on one table.
+/// Whether `node` tests membership in a subquery. That is a join with lookups, and not a condition on one
+/// table.
 fn has_join(node: &Node<'_>) -> bool {
     node.descendants().any(|node| matches!(node.form, Form::Subquery(role, _) if role != Role::Scalar))
 }
@@ -251,7 +256,7 @@ fn members<'n, 'a>(node: &'n Node<'a>) -> &'n [Node<'a>] {
     }
 }
 
-/// Placeholders never count as the same.
+/// Whether two nodes have the same text. Two placeholders are never equal, since their values may differ.
 fn same_text(left: &Node<'_>, right: &Node<'_>) -> bool {
     left.tokens.len() == right.tokens.len()
         && left

@@ -45,7 +45,8 @@ struct Resolver<'r> {
     reads: Vec<TableRead>,
     /// The reads that an outer join pads with NULLs, unless a later condition rejects those rows.
     padded: BTreeSet<usize>,
-    /// The lookups, with the read that they search, that hold only if their source is not padded after all.
+    /// Lookups that become valid if the outer join of their source turns out to be an inner join. Each comes
+    /// with the read that it searches.
     reverse_lookups: Vec<(usize, Lookup)>,
     usage: BTreeSet<ColumnUse>,
     unknown_columns: BTreeSet<String>,
@@ -302,7 +303,7 @@ impl Resolver<'_> {
         if cte.query.branches.is_empty() {
             return Some(Relation::opaque());
         }
-        // Within a recursive CTE its own name stands for one without a query, which ends the expansion.
+        // Inside a recursive CTE, its own name refers to an empty CTE, which stops the expansion.
         let itself = [Cte { query: Compound::default(), columns: Vec::new(), ..*cte }];
         let earlier = Ctes { defined: &level.defined[..position], outer: level.outer };
         let visible = Ctes { defined: &itself[..usize::from(cte.is_recursive)], outer: Some(&earlier) };

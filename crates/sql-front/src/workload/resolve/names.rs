@@ -7,9 +7,11 @@ use super::Resolver;
 /// What an outer query can push down to a table's column.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Reach {
-    /// A `LIMIT` or a window lies between, so filtering first would change the result.
+    /// Nothing can be pushed down: a `LIMIT` or a window lies between, so filtering first would change the
+    /// result.
     Nothing,
-    /// The rows between are grouped or united, and so computed before they are joined.
+    /// Conditions can be pushed down, but not lookups: a grouping or set operation lies between, and is
+    /// computed before any join.
     Conditions,
     Lookups,
 }
@@ -27,7 +29,7 @@ pub(super) struct Origin {
 #[derive(Clone, Default)]
 pub(super) struct Field {
     pub name: String,
-    /// The columns that it is. Only a set operation gives more than one.
+    /// The table columns that it equals, unchanged. Only a set operation gives more than one.
     pub bare: Vec<Origin>,
     /// The columns that it is computed from, row by row.
     pub wrapped: Vec<Origin>,
@@ -86,7 +88,7 @@ impl Relation {
 
     pub(super) fn renamed(mut self, names: &[&str]) -> Self {
         if !names.is_empty() {
-            // After the `*` of an unknown table, positions say nothing.
+            // After the `*` of a table without a schema, the positions of the columns are unknown.
             if !std::mem::take(&mut self.open).is_empty() {
                 self.fields.clear();
             }

@@ -1,14 +1,14 @@
-//! What a glance at a table suggests of each column's share of the memory.
+//! Forecasts each column's share of the memory from a few batches of the table.
 
 use sources::{Glance, Table};
 
 use crate::Error;
-use crate::analyze::plan::Plan;
+use crate::analyze::plan::ScanPlan;
 
 /// A flag and a 64-bit word. Values of other lengths need an 8-byte offset too.
 const WORD_WIDTH: f64 = 9.0;
 const OFFSET_BYTES: f64 = 8.0;
-/// Assumed of a column that is not looked at.
+/// The width that is assumed for a column whose values are not looked at.
 const UNKNOWN_WIDTH: f64 = 32.0;
 /// A batch is held as read and as converted, and its buffers are on average a quarter empty.
 const BATCH_COPIES: f64 = 2.7;
@@ -19,7 +19,7 @@ const WINDOW_BYTES_PER_VALUE: f64 = 6.0;
 /// A few batches miss the rarer half of a skewed column's values.
 const UNSEEN_VALUES: f64 = 2.0;
 
-/// What is expected of a column, or of an index on several.
+/// The expected memory needs of a column, or of an index on several columns.
 #[derive(Clone, Copy)]
 pub(super) struct Load {
     /// The mean bytes of a sampled value.
@@ -35,7 +35,11 @@ impl Load {
     const UNKNOWN: Self = Self { width: UNKNOWN_WIDTH, reader: 0.0, distinct: 0.0, novelty: 1.0 };
 
     /// One for each scanned column. Looks at a few at a time, whose readers hold at most `reader_limit` bytes.
-    pub(super) fn of_columns(table: &dyn Table, plan: &Plan, reader_limit: f64) -> Result<Vec<Self>, Error> {
+    pub(super) fn of_columns(
+        table: &dyn Table,
+        plan: &ScanPlan,
+        reader_limit: f64,
+    ) -> Result<Vec<Self>, Error> {
         let scanned = plan.layout.scanned_columns();
         let stored =
             (0..scanned.len()).filter(|&position| !plan.schema().columns()[scanned[position]].is_virtual());

@@ -1,4 +1,5 @@
-//! Keeps an analyze within its memory limit: by doing less at once, then by sampling less, else not at all.
+//! Keeps an analyze within its memory limit. It first lowers the parallelism, then shrinks the sample, and
+//! refuses to run if neither is enough.
 
 mod load;
 mod model;
@@ -10,8 +11,9 @@ use sources::{Partition, Table};
 use stats_builder::Item;
 
 use self::model::{Model, Shape};
-use super::plan::Plan;
+use super::plan::ScanPlan;
 use crate::options::Settings;
+use crate::render::text;
 use crate::{Error, Execution, Options, Report};
 
 /// With fewer rows or hashes, estimates are off by over 6% at two standard deviations.
@@ -19,7 +21,8 @@ const LEAST_SAMPLES: usize = 1000;
 const LEAST_SKETCH_SIZE: usize = 1024;
 /// The share of the limit that reading columns may take, before they are read in several passes.
 const READER_SHARE: f64 = 0.25;
-/// A refusal names this much more than the forecast, which a look at more columns at once may raise a little.
+/// The limit that a refusal recommends is this multiple of the forecast. Under a higher limit more columns
+/// are looked at together, which can raise the forecast a little.
 const ADVICE_MARGIN: f64 = 1.05;
 /// A wide table's regions hold at least this many values, so that a reply's fixed cost stays small.
 const LEAST_REGION_VALUES: u64 = 500_000;
@@ -28,30 +31,32 @@ const WIDE_REGIONS_PER_THREAD: u64 = 8;
 /// Beyond this, a reply is mostly sketches and no smaller for a smaller region.
 const WIDE_REGION_ROWS: u64 = 16_000;
 
-/// How to run.
-pub(super) struct Fit {
+/// The threads, passes and sample size with which an analyze stays within its memory limit.
+pub(super) struct MemoryBudget {
     pub(super) execution: Execution,
     /// The items of each pass over the columns. Empty if one scan reads them all.
     pub(super) passes: Vec<Vec<Item>>,
-    /// The options with a smaller sample, if the others do not fit.
+    /// The options with a smaller sample, if the requested ones need too much memory.
     pub(super) shrunk: Option<Options>,
     remark: Option<String>,
 }
 
-impl Fit {
-    /// Fits the analyze of `table` by `plan`. Given the plan's `options`, it may shrink them.
+impl MemoryBudget {
+    /// Chooses how to analyze `table` by `plan`. The sample may shrink only if the plan's `options` are
+    /// given.
     pub(super) fn new(
         table: &dyn Table,
-        plan: &Plan,
+        plan: &ScanPlan,
         execution: &Execution,
         options: Option<&Options>,
     ) -> Result<Self, Error> {
         let execution = &for_width(table, plan, execution)?;
-        let mut fit = Self { execution: execution.clone(), passes: Vec::new(), shrunk: None, remark: None };
-        let Some(bytes) = execution.memory_limit else { return Ok(fit) };
+        let mut budget =
+            Self { execution: execution.clone(), passes: Vec::new(), shrunk: None, remark: None };
+        let Some(bytes) = execution.memory_limit else { return Ok(budget) };
         let (limit, root) = (bytes as f64, execution.root_options()?);
         let model = Model::new(table, plan, execution, READER_SHARE * limit)?;
-        let limit_text = format!("the memory limit of {}", byte_size(bytes));
+        let limit_text = format!("the memory limit of {}", text::bytes(bytes));
 
         let parallel = (1..=root.threads).rev().flat_map(|threads| {
             let most = if threads == root.threads { root.concurrency } else { 2 * threads };
@@ -67,10 +72,10 @@ impl Fit {
                 if (shape.threads, shape.concurrency) == (root.threads, root.concurrency)
                     && shape.passes.is_empty() =>
             {
-                return Ok(fit);
+                return Ok(budget);
             }
             Some(shape) => {
-                fit.remark =
+                budget.remark =
                     Some(format!("to keep {limit_text}, {}; the statistics are the same", describe(&shape)));
                 shape
             }
@@ -92,17 +97,17 @@ impl Fit {
                     " even with the smallest sample; raise it, or choose fewer with option `columns`";
                 let (shrunk, change) =
                     shrink(&model, options, &shape, limit)?.map_err(|least| refusal(&least, remedy))?;
-                fit.remark = Some(format!("to keep {limit_text}, {}, and {change}", describe(&shape)));
-                fit.shrunk = Some(shrunk);
+                budget.remark = Some(format!("to keep {limit_text}, {}, and {change}", describe(&shape)));
+                budget.shrunk = Some(shrunk);
                 shape
             }
         };
-        fit.execution = fit.execution.threads(shape.threads).concurrency(shape.concurrency);
-        fit.passes = shape.passes;
-        Ok(fit)
+        budget.execution = budget.execution.threads(shape.threads).concurrency(shape.concurrency);
+        budget.passes = shape.passes;
+        Ok(budget)
     }
 
-    /// Runs `work`, which sorts on rayon's threads, on no more of them than fit.
+    /// Runs `work`, which sorts on rayon's threads, with no more threads than the memory limit allows.
     pub(super) fn sorting<T: Send>(&self, work: impl Fn() -> Result<T, Error> + Sync) -> Result<T, Error> {
         match self.execution.memory_limit {
             Some(_) => {
@@ -112,15 +117,16 @@ impl Fit {
         }
     }
 
-    /// Says what was given up.
+    /// Reports what was given up to stay within the limit.
     pub(super) fn explain(&self, report: &mut Report) {
         let remarks = if self.shrunk.is_some() { &mut report.warnings } else { &mut report.notes };
         remarks.extend(self.remark.clone());
     }
 }
 
-/// Has a wide table scanned in smaller pieces, and fewer at a time, unless `execution` says how.
-fn for_width(table: &dyn Table, plan: &Plan, execution: &Execution) -> Result<Execution, Error> {
+/// `execution`, with smaller regions and fewer requests in flight if the table is wide. What the user has set
+/// stays.
+fn for_width(table: &dyn Table, plan: &ScanPlan, execution: &Execution) -> Result<Execution, Error> {
     let mut execution = execution.clone();
     if !plan.layout.is_wide() || execution.latency.is_some_and(|latency| !latency.is_zero()) {
         return Ok(execution);
@@ -143,8 +149,9 @@ fn alone(model: &Model<'_>, limit: f64) -> Shape {
     Shape { threads: 1, concurrency: 1, passes: model.passes(READER_SHARE * limit) }
 }
 
-/// The least limit above `limit`, in whole MiB, under which an analyze with these `settings` is accepted.
-/// A higher limit means fewer and larger passes, so the need is followed until it stops rising.
+/// The least limit above `limit`, in whole MiB, under which an analyze with these `settings` is accepted. A
+/// higher limit gives fewer and larger passes, which need more memory, so this repeats until the need stops
+/// rising.
 fn needed(model: &Model<'_>, settings: &Settings, mut limit: f64) -> u64 {
     loop {
         let mebibytes =
@@ -165,7 +172,8 @@ fn describe(shape: &Shape) -> String {
     }
 }
 
-/// The largest sample and sketches that fit, and that in words; or else the settings of the smallest.
+/// The options with the largest sample and sketches that fit, and a description of the change. If none fit,
+/// the inner error has the settings of the smallest.
 fn shrink(
     model: &Model<'_>,
     options: &Options,
@@ -198,7 +206,8 @@ fn shrink(
     let choices: Vec<(Option<usize>, usize)> = successors(Some(asked.collect.sketch_size), halved)
         .map(|size| (largest_sample(size), size))
         .collect();
-    // Sketches give way only where they would cost the sample over half of the rows that it could have.
+    // Shrink the sketches only if keeping them would leave the sample less than half of the rows that it
+    // could have.
     let most = choices.iter().filter_map(|choice| choice.0).max().unwrap_or(0);
     let is_fair =
         |(samples, size): (Option<usize>, usize)| Some((samples.filter(|&rows| 2 * rows >= most)?, size));
@@ -215,14 +224,4 @@ fn shrink(
 fn smaller(number: usize) -> usize {
     let step = 10usize.pow((number - 1).max(1).ilog10().saturating_sub(1));
     (number - 1) / step * step
-}
-
-/// `bytes` in the largest binary unit that gives a whole number, or else roughly.
-pub(crate) fn byte_size(bytes: u64) -> String {
-    let units = [("GiB", 30), ("MiB", 20), ("KiB", 10)];
-    match units.into_iter().find(|(_, shift)| bytes > 0 && bytes.trailing_zeros() >= *shift) {
-        Some((unit, shift)) => format!("{} {unit}", bytes >> shift),
-        None if bytes >= 1 << 20 => format!("{:.1} MiB", bytes as f64 / (1 << 20) as f64),
-        None => format!("{bytes} bytes"),
-    }
 }

@@ -8,7 +8,7 @@ use sources::Table;
 use stats_builder::Item;
 
 use super::load::{Load, groups};
-use crate::analyze::plan::Plan;
+use crate::analyze::plan::ScanPlan;
 use crate::options::Settings;
 use crate::{Error, Execution, GlobalMethod};
 
@@ -52,7 +52,7 @@ const KEY_GROWTH: f64 = 1.2;
 const ENTRY_BYTES: f64 = 20.0;
 /// Sorting a value takes two 16-byte entries, and cutting buckets a 24-byte point and a count.
 const BUILD_BYTES: f64 = 64.0;
-/// Merging takes that for each entry of each partition, beside the entry itself.
+/// Merging needs this much for each entry of each partition, besides the entry itself.
 const MERGE_BYTES: f64 = BUILD_BYTES + ENTRY_BYTES;
 
 /// How the work is spread.
@@ -62,9 +62,9 @@ pub(super) struct Shape {
     pub(super) passes: Vec<Vec<Item>>,
 }
 
-/// A table, as far as memory goes.
+/// What the forecast knows of a table.
 pub(super) struct Model<'a> {
-    plan: &'a Plan,
+    plan: &'a ScanPlan,
     /// One for each scanned column.
     columns: Vec<Load>,
     pub(super) rows: f64,
@@ -84,7 +84,7 @@ impl<'a> Model<'a> {
     /// Looks at `table`, a few columns at a time so that its readers hold at most `reader_limit` bytes.
     pub(super) fn new(
         table: &dyn Table,
-        plan: &'a Plan,
+        plan: &'a ScanPlan,
         execution: &Execution,
         reader_limit: f64,
     ) -> Result<Self, Error> {
@@ -98,8 +98,8 @@ impl<'a> Model<'a> {
         let declared = plan.schema().partitioning().map_or(0, |rule| rule.names().len());
         let (partitions, is_routed) = (own.max(declared) as f64, own == 0 && declared > 0);
         let files = table.files()?;
-        // Only files count their rows, and tell cheaply where they can be cut. A server's count may be
-        // stale by any factor.
+        // Only files have an exact row count, and can tell cheaply where they can be cut. A server's count
+        // may be stale by any factor.
         let regions = match largest.filter(|_| files.is_some() && !is_routed) {
             Some(at) => {
                 let wanted = execution.regions_per_partition(&sizes, 1)?[at];

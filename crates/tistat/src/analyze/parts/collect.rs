@@ -11,8 +11,8 @@ use sources::{FileInfo, Table};
 use super::manifest::{FileEntry, Manifest, Origin, STAND_IN, file_id};
 use super::share::Share;
 use super::{PartReport, write_part};
-use crate::analyze::memory::Fit;
-use crate::analyze::plan::Plan;
+use crate::analyze::memory::MemoryBudget;
+use crate::analyze::plan::ScanPlan;
 use crate::cluster::Deployment;
 use crate::source::widening;
 use crate::{Error, Execution, Options, Report, Source};
@@ -20,8 +20,9 @@ use crate::{Error, Execution, Options, Report, Source};
 /// One scan of files into a part, for a [`Merge`](crate::Merge).
 ///
 /// With a [shard](Self::shard), [files](Self::only) or [row groups](Self::row_groups), the source is the
-/// whole table, and the merged parts give the bytes that an [`Analysis`](crate::Analysis) of it gives.
-/// Without, the source is a piece of the table, and the merged sample is as good, but another one.
+/// whole table, and the merged parts give exactly the statistics of an [`Analysis`](crate::Analysis) of it.
+/// Without any of these, the source is one piece of the table. The merged sample is then equally good, but
+/// has other rows.
 ///
 /// ```
 /// use tistat::{Collection, Merge, Source, Store};
@@ -132,14 +133,15 @@ impl Collection {
     fn attempt(&self, opened: &Arc<dyn Table>, path: &Path) -> Result<PartReport, Error> {
         let files =
             opened.files()?.ok_or_else(|| Error::Usage("only files can be collected into parts".into()))?;
-        let mut plan = Plan::new(opened.schema().clone(), &self.options)?;
+        let mut plan = ScanPlan::new(opened.schema().clone(), &self.options)?;
         if !plan.is_version2() || !plan.key_scans().is_empty() {
             return Err(Error::Usage(
                 "statistics version 1 and multi-valued indexes need all keys in order, so parts cannot hold them".into(),
             ));
         }
-        let fit = Fit::new(&**opened, &plan, &self.execution, None)?;
-        let table = fit.sorting(|| Ok(sources::prepare(Arc::clone(opened), plan.schema().clone(), None)?))?;
+        let budget = MemoryBudget::new(&**opened, &plan, &self.execution, None)?;
+        let table =
+            budget.sorting(|| Ok(sources::prepare(Arc::clone(opened), plan.schema().clone(), None)?))?;
         if table.schema() != plan.schema() {
             return Err(Error::Conflict(
                 "the rows do not fit the inferred types; give option `schema`".into(),
@@ -157,14 +159,20 @@ impl Collection {
             }
         }
         if share.is_none() {
-            // Every source numbers its rows from 1, so with one seed all would sample the same places.
+            // Every source numbers its rows from 1, so with the same seed all sources would sample the same
+            // row numbers.
             plan.settings.collect.seed ^= origin.id();
         }
 
         let table = sources::restrict(table, chosen);
-        let deployment =
-            Deployment::start(&table, table.partitions(), &fit.execution, plan.settings.collect.seed, &[])?;
-        let mut job = plan.job().with_passes(fit.passes.clone());
+        let deployment = Deployment::start(
+            &table,
+            table.partitions(),
+            &budget.execution,
+            plan.settings.collect.seed,
+            &[],
+        )?;
+        let mut job = plan.job().with_passes(budget.passes.clone());
         job.choose_ndv_rates(&deployment.root, origin.rows(), &[])?;
         let manifest = Manifest {
             table: Some(plan.table().into()),
@@ -180,7 +188,7 @@ impl Collection {
             job.collect(&deployment.root, &deployment.targets, |_, summary| push(summary))
         })?;
         let mut remarks = Report { notes: table.notes(), ..Report::default() };
-        fit.explain(&mut remarks);
+        budget.explain(&mut remarks);
         Ok(PartReport { notes: remarks.notes, warnings: table.warnings(), ..written })
     }
 

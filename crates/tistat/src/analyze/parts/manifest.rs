@@ -1,4 +1,4 @@
-//! What a part says of itself, and whether two parts fit together.
+//! The header of a part file, and the check that two parts can be merged.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -25,8 +25,8 @@ pub(super) struct Manifest {
     pub(super) ndv_rates: Vec<f64>,
     /// In path order.
     pub(super) sources: Vec<Origin>,
-    /// The rows held of the only source. `None` if the part holds all rows of each of its sources,
-    /// weighed with a seed of that source's own.
+    /// Which rows of its only source the part holds. `None` if it holds all rows of each of its sources, each
+    /// sampled with a seed of its own.
     pub(super) share: Option<Share>,
 }
 
@@ -44,7 +44,7 @@ pub(super) struct Origin {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct FileEntry {
-    /// On the machine that collected it.
+    /// The file's path on the machine that collected it.
     pub(super) path: String,
     /// A hash of its name, its partition, its size and its first and last bytes.
     pub(super) id: u64,
@@ -95,7 +95,7 @@ impl Origin {
         self.partitions.iter().any(|(name, _)| name.is_some())
     }
 
-    /// `rows` in terms of the files.
+    /// Describes `rows` in terms of the files that hold them.
     fn describe(&self, rows: &Range<u64>) -> Vec<String> {
         let in_file = |file: &FileEntry| {
             let own = file.rows.clone()?;
@@ -137,7 +137,8 @@ impl Manifest {
         Ok(sql_front::parse_table(&self.schema, STAND_IN)?.with_name(name))
     }
 
-    /// The partitions that the part has a summary of, in order: those with rows in it or with none at all.
+    /// The partitions that the part has a summary of, in order. These are the ones that it holds rows of, and
+    /// the empty ones.
     pub(super) fn sections(&self) -> Vec<Section> {
         let (mut sections, mut places) = (Vec::<Section>::new(), HashMap::new());
         for source in &self.sources {
@@ -236,7 +237,7 @@ impl Manifest {
         ))
     }
 
-    /// Something that both this share of the source and `other` hold.
+    /// Describes some rows that both this part and `other` hold, if there are any.
     pub(super) fn overlap(&self, other: &Share) -> Option<String> {
         let own = self.share.as_ref()?;
         if let Some((number, count)) =

@@ -14,7 +14,7 @@ use super::share::Share;
 use super::{PartReport, write_part};
 use crate::analyze::archive::{Staged, StoreArchive};
 use crate::analyze::commit::{Run, commit};
-use crate::analyze::plan::Plan;
+use crate::analyze::plan::ScanPlan;
 use crate::analyze::update::{Request, Update};
 use crate::analyze::{read_earlier, with_what_is_still_stale};
 use crate::provenance::Listing;
@@ -58,7 +58,7 @@ impl Merge {
     /// Writes one part that stands for them all to `path`, whole or not at all. Shards may be missing.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<PartReport, Error> {
         let inputs = Inputs::open(self)?;
-        let plan = Plan::new(inputs.manifest.schema(STAND_IN)?, &inputs.manifest.options)?;
+        let plan = ScanPlan::new(inputs.manifest.schema(STAND_IN)?, &inputs.manifest.options)?;
         let job = inputs.job(&plan);
         write_part(path.as_ref(), &inputs.manifest, &inputs.cancel, |push| {
             inputs.sections.iter().try_for_each(|section| push(inputs.summary(&plan, &job, section)?))
@@ -104,7 +104,7 @@ impl Merge {
 /// Parts that fit together.
 struct Inputs {
     parts: Vec<PartFile>,
-    /// That of their merge.
+    /// The manifest of all parts merged.
     manifest: Manifest,
     sections: Vec<Section>,
     /// By a partition's folded name, the parts that have it, each with the index and extent of its summary.
@@ -158,13 +158,13 @@ impl Inputs {
         Ok(Self { parts, manifest, sections, holders, builders, cancel: root.cancel })
     }
 
-    fn job(&self, plan: &Plan) -> Job {
+    fn job(&self, plan: &ScanPlan) -> Job {
         let mut job = plan.job();
         job.set_ndv_rates(self.manifest.ndv_rates.clone());
         job
     }
 
-    /// The partitions that the parts hold. The files that each came from stand in for its fingerprint.
+    /// The partitions that the parts hold. Each one's fingerprint is made from the files that it came from.
     fn listing(&self, schema: &TableSchema) -> Listing {
         let fingerprint = |section: &Section| {
             (
@@ -193,8 +193,8 @@ impl Inputs {
         archive.finish(assembly, &self.builders, report)
     }
 
-    /// The summary of all that the parts hold of one partition. One part's is in memory at a time.
-    fn summary(&self, plan: &Plan, job: &Job, merged: &Section) -> Result<Summary, Error> {
+    /// Merges the parts' summaries of one partition. Only one part's summary is in memory at a time.
+    fn summary(&self, plan: &ScanPlan, job: &Job, merged: &Section) -> Result<Summary, Error> {
         let starts: HashMap<u64, u64> = starts(merged).collect();
         let mut combiner = Combiner::new(&plan.layout, job.collect_options());
         for (number, index, section) in self.holders.get(&merged.folded_name()).into_iter().flatten() {
@@ -223,7 +223,8 @@ struct Claims {
 }
 
 impl Claims {
-    /// Notes the rows of part `number`. Returns an earlier part that holds some of them too, and which.
+    /// Records the rows of part `number`. If an earlier part holds some of them too, returns that part and a
+    /// description of the overlap.
     fn add(&mut self, number: usize, manifest: &Manifest) -> Option<(usize, String)> {
         let Some(share) = &manifest.share else {
             return manifest.sources.iter().flat_map(|source| &source.files).find_map(|file| {
@@ -238,7 +239,7 @@ impl Claims {
     }
 }
 
-/// The id of each source of `section`, and the rows before its own.
+/// The id of each source of `section`, with the number of rows in the sources before it.
 fn starts(section: &Section) -> impl Iterator<Item = (u64, u64)> {
     section.sources.iter().scan(0, |end, &(id, rows)| {
         *end += rows;
@@ -246,8 +247,8 @@ fn starts(section: &Section) -> impl Iterator<Item = (u64, u64)> {
     })
 }
 
-/// Gives rows that are numbered through the sources of `section` their numbers among the `merged`
-/// sources, so that the correlation of values with row order is that of the whole table.
+/// Renumbers sampled rows from their positions among the sources of `section` to their positions among the
+/// `merged` sources. The correlation of values with row order is then that of the whole table.
 fn renumber(sample: RowSample, section: &Section, merged: &HashMap<u64, u64>) -> Option<RowSample> {
     let own: Vec<(u64, u64)> = starts(section).collect();
     let (weights, mut columns) = sample.into_parts();

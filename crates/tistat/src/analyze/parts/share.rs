@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 /// Some rows of a source.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Share {
-    /// Ascending, apart and not empty.
+    /// Ascending ranges that are not empty and do not touch.
     pub(super) rows: Vec<Range<u64>>,
     /// The shards among them, as (number, count).
     pub(super) shards: Vec<(u32, u32)>,
@@ -59,7 +59,8 @@ impl Share {
         starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty()).collect()
     }
 
-    /// The runs of shards that would complete this, and their count, if it consists of shards of one count.
+    /// The ranges of shard numbers that are missing, and the total number of shards. `None` unless this share
+    /// consists of whole shards of one division.
     pub(super) fn missing_shards(&self, total: u64) -> Option<(Vec<(u32, u32)>, u32)> {
         let count = self.shards.first()?.1;
         let rows = self.shards.iter().map(|&(number, _)| shard_rows(number, count, total));

@@ -1,4 +1,5 @@
-//! What cannot be answered must get `other_error`: no panic, no retry, and above all no data.
+//! A request that cannot be answered must get `other_error`. It must cause no panic and no retry, and above
+//! all return no data.
 
 use std::sync::Arc;
 

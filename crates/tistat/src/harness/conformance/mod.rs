@@ -1,4 +1,5 @@
-//! Asks a worker what TiDB and our root would ask, and says where it departs from ours.
+//! Sends a worker the requests that TiDB and our root would send, and reports where its replies differ from
+//! our worker's.
 
 mod errors;
 mod extensions;
@@ -21,9 +22,9 @@ type Checks = &'static [(&'static str, fn(&Probe<'_>) -> Verdict)];
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Requirement {
-    /// TiKV does so, and the statistics are wrong otherwise.
+    /// TiKV behaves this way, and the statistics are wrong if a worker does not.
     Tikv,
-    /// tistat adds it. The root copes without.
+    /// This is an extension of tistat's. The root also works without it.
     Extension,
 }
 

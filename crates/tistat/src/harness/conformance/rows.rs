@@ -28,7 +28,7 @@ pub(super) const CHECKS: Checks = &[
 
 type Comparison = fn(&Question, &RowSampleCollector, &RowSampleCollector) -> Verdict;
 
-/// Has `compare` judge the worker's reply to each question by ours.
+/// Asks each question of both workers, and has `compare` check the tested worker's reply against ours.
 pub(super) fn each(
     probe: &Probe<'_>,
     questions: impl IntoIterator<Item = Question>,
@@ -47,7 +47,7 @@ pub(super) fn collector(
     reply.row_collector.ok_or_else(|| format!("{}, the reply has no row collector", question.about))
 }
 
-/// Their samples are small, so that a worker which counts only sampled rows is found out.
+/// Requests with small samples, which expose a worker that counts only the sampled rows.
 fn plain(probe: &Probe<'_>) -> [Question; 6] {
     let questions = [
         probe.typed("over a whole table"),

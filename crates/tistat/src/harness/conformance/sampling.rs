@@ -13,8 +13,8 @@ use super::{Checks, Verdict, rows};
 const SAMPLE: i64 = 2000;
 const RATE: f64 = SAMPLE as f64 / NUMBERED_ROWS as f64;
 const STRATA: i64 = 20;
-/// With 19 degrees of freedom, chi-square falls out of this less than once in 10^9 on either side.
-/// A sample that is too even is no more random than a lopsided one.
+/// With 19 degrees of freedom, chi-square falls outside this range less than once in 10^9 on either side. The
+/// lower bound rejects a sample that is too even to be random.
 const CHI_SQUARE: RangeInclusive<f64> = 0.8..=85.0;
 /// A normal variable strays this far twice in 10^9.
 const DEVIATIONS: f64 = 6.0;
