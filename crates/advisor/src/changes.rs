@@ -27,7 +27,7 @@ impl Changes {
         Self { updated, ..self }
     }
 
-    /// What becomes of `rows`. `None` if more are deleted than there are.
+    /// The row count after these changes to a table of `rows`. `None` if more are deleted than there are.
     pub fn rows_after(self, rows: u64) -> Option<u64> {
         rows.saturating_add(self.inserted).checked_sub(self.deleted)
     }

@@ -1,5 +1,5 @@
-//! Which columns are worth a histogram: Oracle's three rules, each a property of the data that must
-//! meet a kind of usage.
+//! Decides which columns are worth a histogram, by Oracle's three rules. Each rule needs both a
+//! property of the data and a kind of predicate that the column is used in.
 
 use std::fmt;
 
@@ -8,15 +8,17 @@ use serde::Serialize;
 use sql_front::{TableUsage, UsageKind};
 use stats_builder::{ColumnHistogram, Item, ItemStats, Scale, StatsVersion, TableStats};
 
-/// Taking all values to be equally frequent must miss one by this factor.
+/// A column has value skew if some value has at least this many times the mean rows.
 const VALUE_SKEW: f64 = 2.0;
-/// Taking the values to be evenly spread must miss some range by this share of the rows.
+/// A column has range skew if assuming an even spread misjudges some range by at least this share of
+/// the rows.
 const RANGE_SKEW: f64 = 0.1;
-/// How often chance alone may pass for skew.
+/// The significance level: the accepted chance that sampling noise is mistaken for skew.
 const FALSE_ALARMS: f64 = 0.01;
-/// The critical value of Kuiper's statistic at that level, times the root of the rows (Stephens, 1970).
+/// The critical value of Kuiper's statistic at that level, times the square root of the sample size
+/// (Stephens, 1970).
 const KUIPER_CRITICAL: f64 = 2.0;
-/// The sample that merged or imported statistics are taken to rest on: TiDB's default.
+/// The sample size that is assumed for merged or imported statistics: TiDB's default.
 const USUAL_SAMPLE: u64 = 110_000;
 
 /// The property of a column's data that a histogram would capture.
@@ -26,7 +28,7 @@ const USUAL_SAMPLE: u64 = 110_000;
 pub enum Rule {
     /// Some value is far more frequent than the others.
     ValueSkew {
-        /// The rows of the most frequent value, over those of the mean one.
+        /// The rows of the most frequent value, divided by the mean rows of a value.
         times_mean: f64,
     },
     /// The rows are not evenly spread between the least and the greatest value.
@@ -34,7 +36,8 @@ pub enum Rule {
         /// The most by which an even spread misses a range, as a share of the rows that are not NULL.
         missed_share: f64,
     },
-    /// Values repeat, and each can have a bucket. Even without skew that shows which are absent.
+    /// Values repeat, and there are few enough that each can have a bucket. Even without skew, the
+    /// histogram then shows which values do not occur.
     FewValues {
         /// The distinct values.
         ndv: u64,
@@ -113,7 +116,8 @@ fn value_skew(stats: &ItemStats, present: f64, sample_rate: f64) -> Option<Rule>
     let is_counted = stats.counts.as_ref().is_some_and(|counts| counts.mask() == 0);
     let (ndv, rate) = (stats.ndv.value as f64, if is_counted { 1.0 } else { sample_rate });
     let mean = present / ndv;
-    // The most hits that any of so many equally likely values gets, by Bernstein's inequality.
+    // By Bernstein's inequality, `by_chance` bounds the highest sample count among `ndv` equally likely
+    // values.
     let surprise = (ndv / FALSE_ALARMS).ln();
     let by_chance = mean * rate + (2.0 * mean * rate * surprise).sqrt() + 2.0 / 3.0 * surprise;
     (most >= VALUE_SKEW * mean && most * rate > by_chance)

@@ -47,7 +47,7 @@ pub enum Reason {
     Unanalyzed,
     /// The recorded changes are past the ratio.
     Modified {
-        /// The modified rows over the analyzed ones.
+        /// The modified rows divided by the analyzed rows.
         ratio: f64,
     },
     /// The files are not those that were analyzed.
@@ -110,12 +110,12 @@ impl Finding {
 pub struct Assessment {
     /// What is stale, the most changed first. Empty if nothing is.
     pub stale: Vec<Finding>,
-    /// The changed rows in what is stale, over the table's analyzed rows. Where files changed, all
-    /// their rows count, and a new partition counts as one of mean size.
+    /// The changed rows in the stale parts, divided by the table's analyzed rows. If a part's files
+    /// changed, all its rows count as changed. A new partition counts as one of mean size.
     pub urgency: f64,
 }
 
-/// The modified rows over the analyzed ones, as TiDB's auto-analyze measures change.
+/// The modified rows divided by the analyzed rows, which is how TiDB's auto-analyze measures change.
 pub fn change_ratio(analyzed_rows: u64, modified_rows: u64) -> f64 {
     modified_rows as f64 / analyzed_rows.max(1) as f64
 }

@@ -4,7 +4,8 @@ use crate::{DatumError, DecimalLayout, Result, json};
 
 /// `NULL`: no payload.
 pub const NULL: u8 = 0x00;
-/// Bytes in [groups](write_groups). Alone, as a range bound, the least value that is not `NULL`.
+/// Bytes in [groups of eight](write_groups). Without a payload, this flag is a range bound that stands
+/// for the least value other than `NULL`.
 pub const BYTES: u8 = 0x01;
 /// A length as a zigzag varint, then that many bytes.
 pub const COMPACT_BYTES: u8 = 0x02;
@@ -110,8 +111,9 @@ pub fn read_uvarint(input: &mut &[u8]) -> Result<u64> {
     Err(CUT_OFF)
 }
 
-/// Appends `bytes` so that byte order survives whatever follows them: in zero-padded groups of
-/// eight, each followed by 255 less its padding. The last group always has some padding.
+/// Appends `bytes` in the memcomparable format, which keeps their order whatever follows them. They are
+/// written in zero-padded groups of eight, and after each group comes 255 minus its number of padding
+/// bytes. The last group always has some padding.
 #[inline]
 pub fn write_groups(bytes: &[u8], out: &mut Vec<u8>) {
     let (groups, rest) = bytes.as_chunks::<GROUP>();
@@ -124,6 +126,13 @@ pub fn write_groups(bytes: &[u8], out: &mut Vec<u8>) {
     last[..rest.len()].copy_from_slice(rest);
     last[GROUP] = FULL_GROUP - (GROUP - rest.len()) as u8;
     out.extend_from_slice(&last);
+}
+
+/// Appends the key of a string, given its sort key: the [`BYTES`] flag and the groups.
+#[doc(hidden)]
+pub fn write_string_key(sort_key: &[u8], out: &mut Vec<u8>) {
+    out.push(BYTES);
+    write_groups(sort_key, out);
 }
 
 /// Rewrites `out[start..]` as [`write_groups`] would have written it, without a second buffer.

@@ -51,7 +51,7 @@ pub enum DatumError {
 }
 
 impl DatumError {
-    /// Refuses `text`, quoting enough to find it but never a whole blob.
+    /// The error for an invalid `text`. It quotes only the start, since the text may be a large blob.
     #[cold]
     pub(crate) fn value(text: impl AsRef<[u8]>, problem: impl Display) -> Self {
         const QUOTED_BYTES: usize = 80;

@@ -85,6 +85,12 @@ pub fn int_handle(key: &[u8]) -> Result<i64> {
     }
 }
 
+/// A key as lower-case hexadecimal digits, for messages.
+#[doc(hidden)]
+pub fn to_hex(key: &[u8]) -> String {
+    key.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
 /// The least key above all that start with `prefix`; empty, meaning unbounded, if there is none.
 pub fn prefix_end(prefix: &[u8]) -> Vec<u8> {
     let kept = prefix.iter().rposition(|&byte| byte != 0xff).map_or(0, |at| at + 1);

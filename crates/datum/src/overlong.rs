@@ -5,7 +5,7 @@ use crate::codec;
 /// The most bytes of a value that TiDB builds statistics from: half of what a `VARCHAR` holds.
 pub const MAX_SAMPLED_LEN: usize = 32_767;
 
-/// Stands in a sample for a longer value, which is known not to be NULL and is otherwise unknown.
+/// Replaces a longer value in a sample. It says only that the value is not NULL.
 pub const OVERLONG_CELL: &[u8] = &[codec::MAX];
 
 /// Whether the flagged datum `cell` is [`OVERLONG_CELL`] or holds over [`MAX_SAMPLED_LEN`] bytes.

@@ -69,7 +69,8 @@ impl<'a> RowV2<'a> {
         Ok(Self { id_bytes: &row[1..HEADER + ids.len()], offsets, values: rest, large })
     }
 
-    /// The header from the flags through both id lists. Rows that agree on it agree on every position.
+    /// The header from the flags to the end of both id lists. Rows in which these bytes are equal hold
+    /// each column at the same position.
     #[doc(hidden)]
     #[inline]
     pub fn id_bytes(&self) -> &'a [u8] {
@@ -164,7 +165,7 @@ pub(crate) fn write_unsigned(value: u64, out: &mut Vec<u8>) {
     write_low_bytes(value, value, out);
 }
 
-/// Appends the fewest of 1, 2, 4 or 8 bytes of `word` that would hold `significant`.
+/// Appends the low 1, 2, 4 or 8 bytes of `word`: the fewest that can hold the number `significant`.
 #[inline]
 fn write_low_bytes(word: u64, significant: u64, out: &mut Vec<u8>) {
     let len = ((significant | 1).ilog2() as usize / 8 + 1).next_power_of_two();
@@ -173,7 +174,7 @@ fn write_low_bytes(word: u64, significant: u64, out: &mut Vec<u8>) {
     out.truncate(end);
 }
 
-/// Builds rows in format v2, reusing its buffers. Give each column once a row, in any order.
+/// Builds rows in format v2, reusing its buffers. Add each column once for each row, in any order.
 #[derive(Clone, Debug, Default)]
 pub struct RowWriter {
     columns: Vec<(u32, Range<usize>)>,

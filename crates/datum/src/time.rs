@@ -107,7 +107,7 @@ impl fmt::Debug for Time {
     }
 }
 
-/// The microseconds in the last of `fsp` fractional digits.
+/// The number of microseconds that one unit of the last of `fsp` fractional digits stands for.
 #[inline]
 pub(crate) fn fraction_unit(fsp: u8) -> u32 {
     [1_000_000, 100_000, 10_000, 1000, 100, 10, 1][usize::from(fsp.min(6))]

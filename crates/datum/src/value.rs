@@ -65,7 +65,7 @@ impl From<&str> for Value {
     }
 }
 
-/// Unquoted text that does not depend on a type. [`SqlType::format`](crate::SqlType::format) knows more.
+/// The value as unquoted text. [`SqlType::format`](crate::SqlType::format) also takes its type into account.
 impl fmt::Display for Value {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -218,7 +218,7 @@ impl<'a> Column<'a> {
         self.nulls.filter(|nulls| nulls.iter().fold(false, |any, &is_null| any | is_null))
     }
 
-    /// Checks all that the kernel relies on when it indexes.
+    /// Checks the lengths, dictionary keys and value form that the kernel's loops rely on.
     pub(crate) fn check(&self, rows: usize, sql_type: &SqlType) -> Result<(), WorkerError> {
         let len = self.dictionary.map_or(self.values.len(), |(keys, _)| keys.len());
         if len != rows || self.nulls.is_some_and(|nulls| nulls.len() != rows) {

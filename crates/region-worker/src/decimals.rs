@@ -3,9 +3,9 @@
 use datum::DecimalLayout;
 use sketches::Lanes;
 
-/// Replaces the [last word](DecimalLayout::last_word) of each stored decimal with what `finish` makes of
-/// its unscaled value. `None` unless writing every value would give its bytes back, which a malformed
-/// one and a negative zero do not.
+/// Replaces the [last word](DecimalLayout::last_word) of each stored decimal with `finish` of its
+/// unscaled value. It returns `None` if any value would not encode back to the same bytes, as with a
+/// malformed decimal or a negative zero.
 #[inline]
 pub(crate) fn unscale_words(
     layout: DecimalLayout,

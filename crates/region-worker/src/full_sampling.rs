@@ -23,7 +23,7 @@ pub(crate) struct SamplingPlan {
 
 #[derive(Debug)]
 enum Group {
-    /// A whole single column, whose slot is copied.
+    /// A group of one column without a prefix. It gets a copy of that column's slot.
     Column(usize),
     Hashed(Box<GroupCounter>),
 }
@@ -130,7 +130,8 @@ impl FullSampling {
     }
 }
 
-/// The rows of the current batch that reach a cut-off. Neighbouring slots mostly share one.
+/// The rows of the current batch whose weight is at least a cut-off. They are cached, because
+/// consecutive slots mostly have the same cut-off.
 #[derive(Debug, Default)]
 struct Selection {
     cutoff: u64,

@@ -2,8 +2,8 @@
 
 use sketches::Lanes;
 
-/// Replaces `selected` with the positions of the items that pass. Which do cannot be predicted, so the
-/// tests become bits, in vector lanes.
+/// Replaces `selected` with the positions of the items that pass. The outcomes cannot be predicted, so
+/// they are gathered into bit masks with vector instructions.
 #[inline]
 pub(crate) fn select<T: Copy>(items: &[T], selected: &mut Vec<u32>, passes: impl Fn(T) -> bool) {
     selected.clear();

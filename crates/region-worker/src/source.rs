@@ -121,9 +121,9 @@ impl ColumnSpec {
     }
 }
 
-/// Tells, from its handle alone, whether a row can affect anything but the row count.
+/// Tells from a row's handle whether the row can affect anything but the row count.
 ///
-/// Skipping the others is an optimisation: results are the same if a source delivers them.
+/// A source may skip the rows that cannot. The results are the same if it delivers them.
 #[derive(Clone, Copy, Debug)]
 pub struct RowFilter {
     weigher: Weigher,

@@ -17,7 +17,8 @@ use crate::{Cancel, RootError, RootOptions};
 pub struct Builders {
     threads: rayon::ThreadPool,
     cancel: Cancel,
-    /// A virtual clock would race ahead while a task waits for another thread.
+    /// Whether `run` does its work on the caller's thread. That is needed on virtual time, since the
+    /// clock would jump ahead while a task waits for another thread.
     blocks: bool,
     busy_nanos: AtomicU64,
 }
@@ -48,7 +49,7 @@ impl Builders {
         summary.sample.select_with(&order, |columns, select| {
             self.threads.install(|| columns.par_iter_mut().for_each(|column| self.timed(|| select(column))));
         });
-        // The widest first, so that no thread starts on it when the others are nearly done.
+        // The largest items go first, so that no thread starts on one when the others are nearly done.
         let width = |item: &Item| Some(summary.sample.columns().get(layout.slot(*item)?)?.data().len());
         let mut items = layout.items().to_vec();
         items.sort_by_key(|item| std::cmp::Reverse(width(item).unwrap_or(usize::MAX)));

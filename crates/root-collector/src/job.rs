@@ -105,7 +105,7 @@ impl Job {
         &self.collect
     }
 
-    /// Settles which rows feed the sketches, in a table that has `other_rows` besides those of `targets`.
+    /// Chooses which rows feed the sketches, in a table that has `other_rows` besides those of `targets`.
     pub fn choose_ndv_rates(
         &mut self,
         root: &Root,
@@ -117,7 +117,7 @@ impl Job {
         Ok(())
     }
 
-    /// Has these shares of the rows feed the sketches.
+    /// Sets the share of the rows that feeds each sketch.
     pub fn set_ndv_rates(&mut self, rates: Vec<f64>) {
         if rates.iter().any(|&rate| rate < 1.0) {
             // TiKV's fields have no room for the counts that extrapolation needs.

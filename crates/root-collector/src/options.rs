@@ -15,11 +15,11 @@ const AUTO_RATE_ROWS: usize = 110_000;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Sampling {
-    /// This many.
+    /// A reservoir of this many rows.
     Reservoir(usize),
-    /// Each with this probability.
+    /// Each row with this probability.
     Rate(f64),
-    /// Each with probability min(1, 110,000 / rows). Unlike in TiDB, that is the true row count.
+    /// Each row with probability min(1, 110,000 / rows). Unlike TiDB, this uses the true row count.
     AutoRate,
 }
 
@@ -33,13 +33,14 @@ impl Sampling {
         }
     }
 
-    /// The most rows that need be held. An automatic rate runs as a reservoir that its sample all
-    /// but surely fits, so that a wrong row count cannot flood a worker.
+    /// The most rows that need to be held. An automatic rate is run as a reservoir that is almost certainly
+    /// large enough for its sample, so that a wrong row count cannot exhaust a worker's memory.
     pub(crate) fn limit(self) -> Option<usize> {
         if self == Self::AutoRate { Some(with_margin(AUTO_RATE_ROWS)) } else { self.target() }
     }
 
-    /// The cut-off that is needed with `rows` in all. For a reservoir, one that is all but surely low enough.
+    /// The weight cut-off for a table of `rows`. For a reservoir it is low enough that the reservoir
+    /// almost certainly fills.
     pub(crate) fn cutoff(self, rows: u64) -> u64 {
         cutoff_for_rate(match self {
             Self::Reservoir(size) => with_margin(size) as f64 / rows as f64,
@@ -49,7 +50,8 @@ impl Sampling {
     }
 }
 
-/// Over six standard deviations of a binomial count above `rows`: a chance of about 10^-9.
+/// `rows` plus six standard deviations of a binomial count with that mean. Such a count exceeds it with
+/// a chance of about 10^-9.
 fn with_margin(rows: usize) -> usize {
     rows.saturating_add(6 * rows.isqrt() + 32)
 }
@@ -95,7 +97,8 @@ impl FrequentColumn {
         Self { offset, only_hashes: Vec::new() }
     }
 
-    /// Counts only the values with these keys, which is exact if they fit. Without a key, all are counted.
+    /// Counts only the values with these keys. The counts are exact if the keys fit the counter's
+    /// capacity. If there are no keys, all values are counted.
     #[must_use]
     pub fn only<'a>(mut self, keys: impl IntoIterator<Item = &'a [u8]>) -> Self {
         self.only_hashes = keys.into_iter().map(sketches::hash64).collect();

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use crate::SketchError;
 
-/// A flag and a 64-bit word: most datums. A constant width turns a copy into two moves.
+/// The length of most datums: a flag and a 64-bit word. A copy of this constant length compiles to two moves.
 const WORD_DATUM: usize = 9;
 /// Shorter strings are copied as this many bytes and then cut, which saves a call to `memcpy`.
 const SHORT_STRING: usize = 32;
-/// From this many neighbours on, one copy of them all beats a copy of each.
+/// From this many consecutive strings on, copying them together is faster than copying each.
 const LONG_RUN: usize = 8;
 
 /// A list of byte strings that allocates per list, not per string.
@@ -241,7 +241,8 @@ impl ByteList {
     }
 }
 
-/// The first 8 bytes, padded with zeros, as a number. Strings whose words differ compare as those do.
+/// The first 8 bytes, padded with zeros, as a big-endian number. If these numbers differ for two
+/// strings, they compare as the strings do.
 #[inline]
 pub fn leading_word(bytes: &[u8]) -> u64 {
     match bytes.first_chunk() {

@@ -1,11 +1,10 @@
 //! Two forms of a list of byte strings that are quicker to sort and smaller to store than the list is.
 
+use crate::hash::GOLDEN;
 use crate::{ByteList, Lanes, hash64};
 
-/// The longest string that [`Dictionary`] tells from others by one 128-bit number.
+/// The longest string that fits into its own 128-bit fingerprint.
 const SHORT_STRING: usize = 15;
-/// 2^64 divided by the golden ratio.
-const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// Strings that differ only in their last 8 bytes, as the datums of numbers and dates do.
 #[derive(Clone, Debug)]
@@ -19,7 +18,7 @@ pub struct Words<'a> {
     pub min: u64,
     /// The greatest word.
     pub max: u64,
-    /// The number of low bits in which all words agree. Dates leave 41 to the time of day.
+    /// The number of low bits in which all words agree. For dates these are the 41 bits of the time of day.
     pub shift: u32,
 }
 
@@ -94,7 +93,7 @@ impl<'a> Words<'a> {
     }
 }
 
-/// The distinct strings of a list, and which of them each of its strings is.
+/// A list in dictionary encoding: its distinct strings, and a code for each string of the list.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Dictionary {
@@ -112,24 +111,26 @@ impl Dictionary {
         // A slot holds a code plus 1, or 0 if it is free. At most half are taken.
         let mut slots = vec![0u32; (2 * most + 2).next_power_of_two()];
         let (shift, last) = (u64::BITS - slots.len().ilog2(), slots.len() - 1);
-        let (mut entries, mut prints) = (ByteList::new(), Vec::new());
+        let (mut entries, mut fingerprints) = (ByteList::new(), Vec::new());
         let mut codes = Vec::with_capacity(list.len());
         for index in 0..list.len() {
             let span = list.span(index);
-            let (print, string) = (print(&list.data()[span.start..], span.len()), &list.data()[span]);
-            let mixed = (print as u64).wrapping_mul(GOLDEN) ^ ((print >> 64) as u64).rotate_left(20);
+            let (fingerprint, string) =
+                (fingerprint(&list.data()[span.start..], span.len()), &list.data()[span]);
+            let mixed =
+                (fingerprint as u64).wrapping_mul(GOLDEN) ^ ((fingerprint >> 64) as u64).rotate_left(20);
             let mut place = ((mixed ^ mixed >> 32).wrapping_mul(GOLDEN) >> shift) as usize;
             let code = loop {
                 match slots[place].checked_sub(1).map(|code| code as usize) {
-                    None if prints.len() == most => return None,
+                    None if fingerprints.len() == most => return None,
                     None => {
                         entries.push(string);
-                        prints.push(print);
-                        slots[place] = prints.len() as u32;
-                        break prints.len() - 1;
+                        fingerprints.push(fingerprint);
+                        slots[place] = fingerprints.len() as u32;
+                        break fingerprints.len() - 1;
                     }
                     Some(code)
-                        if prints[code] == print
+                        if fingerprints[code] == fingerprint
                             && (string.len() <= SHORT_STRING || entries.get(code) == string) =>
                     {
                         break code;
@@ -143,9 +144,10 @@ impl Dictionary {
     }
 }
 
-/// The first `len` bytes of `data` with their length, or their hash if they are too many for that.
+/// A fingerprint of the first `len` bytes of `data`. That of a short string holds its bytes and its
+/// length, and that of a longer one holds its hash.
 #[inline]
-fn print(data: &[u8], len: usize) -> u128 {
+fn fingerprint(data: &[u8], len: usize) -> u128 {
     if len > SHORT_STRING {
         return u128::from(hash64(&data[..len])) | u128::MAX << 120;
     }

@@ -49,7 +49,7 @@ impl CountMin {
         self.total
     }
 
-    /// The answer for values that drown in the noise, or 0 for none.
+    /// The estimate for a value whose count cannot be told from collisions, or 0 if none is set.
     pub fn default_count(&self) -> u64 {
         self.default_count
     }
@@ -106,7 +106,7 @@ impl CountMin {
     /// The estimated count of `value`: the median of its counters, each less the mean of the others
     /// in its row.
     pub fn estimate(&self, value: &[u8]) -> u64 {
-        // Shifted by 1, so that 0 is left to mean "certainly absent".
+        // Counts are raised by 1 here, so that 0 can mean "certainly absent".
         let denoised = |place: usize| match u64::from(self.counters[place]) {
             0 => 0,
             counter => {
@@ -132,7 +132,7 @@ impl CountMin {
         let width = self.width as u64;
         (0..self.rows().len() as u64).map(move |row| {
             let hash = first.wrapping_add(step.wrapping_mul(row));
-            // The default width spares a division per row.
+            // The default width is a power of two, which saves a division for each row.
             (row * width + if width.is_power_of_two() { hash & (width - 1) } else { hash % width }) as usize
         })
     }

@@ -42,7 +42,8 @@ impl Lanes {
         format!("{:?}", self.0)
     }
 
-    /// Calls `work`, compiled for this set. Only inlined code is, so mark the closure `#[inline(always)]`.
+    /// Calls `work`, compiled for this instruction set. That applies only to inlined code, so mark the
+    /// closure `#[inline(always)]`.
     #[inline(always)]
     #[allow(unsafe_code)]
     pub fn run<T>(self, work: impl FnOnce() -> T) -> T {

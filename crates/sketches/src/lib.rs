@@ -32,6 +32,6 @@ pub use version1::{ColumnSummary, KeySummary};
 pub use weight::{WEIGHT_LIMIT, Weigher, cutoff_for_rate, rate_of_cutoff};
 #[doc(hidden)]
 pub use {
-    hash::{LONG_PRINT, MAX_PRINTED_LEN, Print, ShortInput},
+    hash::{Fingerprint, LONG_FINGERPRINT, MAX_FINGERPRINT_LEN, ShortInput},
     lanes::Lanes,
 };

@@ -1,9 +1,10 @@
 //! A mergeable uniform sample of rows, held by column.
 //!
-//! Invariant: the sample holds every offered row whose weight reaches its cut-off. A Bernoulli
-//! sample has a fixed cut-off; a reservoir raises it to the weight of its `limit`-th heaviest row.
-//! Rows that tie with that one all stay, so the result never depends on the order of arrival.
-//! Heaviest rather than lightest, because TiKV keeps those and the weights cross the wire.
+//! Each row has a random weight. Invariant: the sample holds every offered row whose weight is at least
+//! its cut-off. A Bernoulli sample has a fixed cut-off; a reservoir raises it to the weight of its
+//! `limit`-th heaviest row. Rows that tie with that one all stay, so the result never depends on the
+//! order of arrival. The heaviest rows are kept and not the lightest, because TiKV does so and sends
+//! the weights in its replies.
 //!
 //! Efraimidis and Spirakis, "Weighted random sampling with a reservoir", IPL 97(5), 2006.
 
@@ -55,7 +56,7 @@ impl RowSample {
         self
     }
 
-    /// The number of rows. Until [`trim`](Self::trim) is called it may be half as many again as the limit.
+    /// The number of rows. Until [`trim`](Self::trim) is called it may be up to 1.5 times the limit.
     pub fn len(&self) -> usize {
         self.weights.len()
     }
@@ -153,7 +154,8 @@ impl RowSample {
         self.select_with(rows, |columns, select| columns.iter_mut().for_each(select));
     }
 
-    /// [`select`](Self::select), where `each` applies its second argument to every column, on any threads.
+    /// Like [`select`](Self::select), but the caller chooses the threads: `each` must call the function
+    /// that it is given once for every column.
     #[doc(hidden)]
     pub fn select_with(
         &mut self,
@@ -206,8 +208,8 @@ impl RowSample {
         }
     }
 
-    /// Gives each row the origin that `renumber` maps its own to, and drops it on `None`. The cut-off
-    /// returns to 0, so the caller must remember down to which weight each origin is complete.
+    /// Maps the origin of each row through `renumber`, and drops the rows for which that gives `None`.
+    /// The cut-off is reset to 0, so the caller must remember the cut-off of each origin.
     pub fn reopen(&mut self, renumber: impl Fn(u32) -> Option<u32>) {
         self.select(&positions(&self.origins, |origin| renumber(origin).is_some()));
         self.origins.iter_mut().for_each(|origin| *origin = renumber(*origin).unwrap_or(*origin));

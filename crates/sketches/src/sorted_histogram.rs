@@ -47,14 +47,14 @@ impl SortedBucket {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SortedHistogram {
     max_buckets: usize,
-    /// The rows from which a bucket takes no new value.
+    /// A bucket with this many rows takes no new value.
     depth: u64,
     ndv: u64,
     buckets: Vec<SortedBucket>,
 }
 
 impl SortedHistogram {
-    /// An empty histogram of up to `max_buckets`. As in TiKV, a limit of 1 may be passed by one.
+    /// An empty histogram of up to `max_buckets`. As in TiKV, a limit of 1 can still give two buckets.
     pub fn new(max_buckets: usize) -> Self {
         Self { max_buckets: max_buckets.max(1), depth: 1, ndv: 0, buckets: Vec::new() }
     }
@@ -123,8 +123,8 @@ impl SortedHistogram {
 
     /// Adds the histogram of the values that follow. They may begin with this one's last value.
     ///
-    /// The side with the shallower buckets is coarsened first. That cannot even out a side that is
-    /// smaller than one bucket of the other, so append many histograms in pairs, not one by one.
+    /// The side whose buckets hold fewer rows is coarsened first. That does not help if a whole side is
+    /// smaller than one bucket of the other, so join many histograms in pairs and not one by one.
     pub fn append(&mut self, mut next: Self) -> Result<(), SketchError> {
         let (rows, mut absorbed) = (self.rows(), 0);
         if rows.checked_add(next.rows()).is_none() {

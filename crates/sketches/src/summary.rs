@@ -33,9 +33,9 @@ impl Extremes {
     }
 }
 
-/// What the rows have shown of one column or column group.
+/// The counters and the sketch of one column or column group, which is called a *slot*.
 ///
-/// Only rows as heavy as `ndv_cutoff` feed a slot, and nothing in it is scaled up.
+/// Only rows with a weight of at least `ndv_cutoff` are counted, and no figure is scaled up to all rows.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct SlotSummary {
@@ -43,16 +43,17 @@ pub struct SlotSummary {
     pub ndv_cutoff: u64,
     /// The rows that were counted.
     pub counted_rows: u64,
-    /// Those of them that were NULL.
+    /// The counted rows that were NULL.
     pub nulls: u64,
-    /// The bytes of the others, as TiKV counts them.
+    /// The bytes of the values that were not NULL, as TiKV counts them.
     pub total_size: u64,
-    /// The hashes of the others.
+    /// The hashes of the values that were not NULL.
     pub sketch: FmSketch,
     /// Whether the sketch's counts are row counts. TiKV sends hashes without counts.
     pub has_counts: bool,
-    /// About the most by which the sketch may miscount the distinct values, apart from its mask. TiKV
-    /// hashes a value as it is stored, so one value can have two hashes. Only a sketch without counts has any.
+    /// An approximate bound on how many distinct values the sketch miscounts, apart from the error that
+    /// its mask causes. TiKV hashes a value as it is stored, so one value can have two hashes. It is 0
+    /// for a sketch with counts.
     pub doubtful_values: u64,
     /// The least and greatest value in key encoding, where the worker tracked them.
     pub extremes: Extremes,

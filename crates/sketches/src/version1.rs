@@ -41,7 +41,7 @@ pub struct KeySummary {
     pub histograms: Vec<SortedHistogram>,
     /// The distinct keys.
     pub sketch: FmSketch,
-    /// The frequency of each key and of each run of its leading members, less the rows in `frequent`.
+    /// The frequency of each key and of each prefix of its members, without the rows in `frequent`.
     pub count_min: Option<CountMin>,
     /// Each region's most frequent keys and their rows, which the histograms count as well.
     pub frequent: Vec<(Vec<u8>, u64)>,

@@ -1,17 +1,15 @@
 //! Row weights: the one source of randomness in sampling.
 //!
-//! A weight is a hash of the seed, the table or partition id and the row's handle, uniform in
-//! [0, 2^63) like the weights that TiKV draws. Every sample is "the rows at or above a cut-off",
-//! so samples nest, pool across partitions, and do not depend on how rows fall into regions.
+//! A weight is a hash of the seed, the table or partition id and the row's handle. It is uniform in [0,
+//! 2^63), like the weights that TiKV draws. Every sample consists of the rows at or above a cut-off. So
+//! a smaller sample is part of a larger one, the samples of partitions can be combined, and region
+//! boundaries have no effect.
 
 use crate::Lanes;
-use crate::hash::avalanche;
+use crate::hash::{GOLDEN, avalanche};
 
 /// One more than the greatest weight. As a cut-off it admits no row.
 pub const WEIGHT_LIMIT: u64 = 1 << 63;
-
-/// 2^64 divided by the golden ratio. Spreads consecutive handles before they are mixed.
-const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// Gives the rows of one table or partition their weights.
 #[derive(Clone, Copy, Debug)]

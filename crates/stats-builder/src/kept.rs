@@ -23,7 +23,8 @@ impl KeptSample {
         Self { columns, rows, cutoffs }
     }
 
-    /// The weight from which no partition lacks a row.
+    /// The highest cut-off of any partition. The sample holds every row of the table with at least this
+    /// weight.
     pub fn common_cutoff(&self) -> u64 {
         self.cutoffs.iter().map(|(_, cutoff)| *cutoff).max().unwrap_or(0)
     }

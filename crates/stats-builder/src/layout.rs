@@ -62,7 +62,7 @@ impl Layout {
         &self.items
     }
 
-    /// The indexes with any number of entries to a row. They get their statistics from their keys.
+    /// The indexes in which a row can have any number of entries. Their statistics are built from their keys.
     pub fn multi_valued(&self) -> &[Item] {
         &self.multi_valued
     }

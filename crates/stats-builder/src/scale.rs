@@ -29,7 +29,7 @@ const MICROS_PER_DAY: i64 = 86_400_000_000;
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Scale {
-    /// A bit for each member that is a packed date. A datum's flag tells all else.
+    /// A bit for each member that is a packed date. All other types can be told from a datum's flag.
     dates: u64,
     /// `ENUM`, `SET` and JSON columns, whose values have no distance from each other.
     is_nominal: bool,
@@ -84,7 +84,7 @@ impl Scale {
             (Number::Whole(lower), Number::Whole(upper), Number::Whole(key)) => {
                 (key - lower) as f64 / (upper - lower) as f64
             }
-            // NULL is no distance from anything.
+            // The lower bound is NULL or an open range end, which has no distance to any value.
             _ if lower.real() == f64::MIN => 0.5,
             // Halved, so that no difference overflows.
             _ => (key.real() / 2.0 - lower.real() / 2.0) / (upper.real() / 2.0 - lower.real() / 2.0),
@@ -156,7 +156,8 @@ impl Number {
     }
 }
 
-/// A date that is not in the calendar takes no time: it is the instant between its neighbours.
+/// Microseconds since 1970. All times of a date that is not in the calendar map to the midnight between
+/// the valid days around it.
 fn micros(time: DateTime) -> i64 {
     let days = time.unix_days();
     if time.has_zero_part() {

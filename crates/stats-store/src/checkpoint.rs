@@ -1,7 +1,8 @@
 //! The finished partitions of an analyze that has not committed, in a file beside the store.
 //!
-//! Frames are only appended and never synced. Whatever a crash tears fails its checksum, and is
-//! scanned again with all that follows it. Only the holder of the table's lock may use the file.
+//! Frames are only appended and never synced. A frame that a crash leaves incomplete fails its
+//! checksum, and then its partition and all later ones are scanned again. Only the holder of the
+//! table's lock may use the file.
 
 use std::collections::HashMap;
 use std::fs::{File, OpenOptions};
@@ -68,9 +69,9 @@ impl Store {
 }
 
 impl Checkpoint {
-    /// Takes up what an earlier run with the same key has left, and tells whether there was such a run.
+    /// Loads what an earlier run with the same key has left. Returns whether there was such a run.
     pub fn load(&mut self) -> bool {
-        // A file that cannot be read costs only the time that it would have saved.
+        // Errors are ignored, since a partition that cannot be read is simply scanned again.
         let _ = self.read_frames();
         self.file.is_some()
     }

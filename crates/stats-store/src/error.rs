@@ -103,7 +103,8 @@ pub enum StoreError {
 const ACCESS_REMEDY: &str = "; grant access to the file and its directory, or use a copy";
 
 impl StoreError {
-    /// Whether the message is about a store, and leaves it to the caller to say which file that is.
+    /// Whether the message is about a store but does not name its file, so that the caller should add
+    /// the path.
     #[doc(hidden)]
     pub fn lacks_path(&self) -> bool {
         matches!(self, Self::Busy(_) | Self::Full | Self::Aborted | Self::Damaged { .. } | Self::Database(_))

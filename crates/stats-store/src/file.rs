@@ -83,12 +83,14 @@ pub(crate) fn open(path: &Path) -> Result<Connection> {
     connect(path, "", OpenFlags::SQLITE_OPEN_READ_WRITE)
 }
 
-/// Opens a file whose directory cannot hold SQLite's log. It takes no lock, and sees no later commit.
+/// Opens a store read-only, for when SQLite cannot create its log in the directory. It takes no lock,
+/// and sees no later commit.
 pub(crate) fn open_without_log(path: &Path) -> Result<Connection> {
     connect(path, "?immutable=1", OpenFlags::SQLITE_OPEN_READ_ONLY)
 }
 
-/// Whether a crash or another process has left changes beside the file, which only SQLite's locks can read.
+/// Whether a log or journal beside the file holds changes, from a crash or from another process. Only a
+/// connection that takes SQLite's locks can read those.
 pub(crate) fn has_journal(path: &Path) -> bool {
     let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
     ["-wal", "-journal"].into_iter().any(|suffix| {

@@ -1,4 +1,5 @@
-//! Files of checksummed frames, which parts and checkpoints are. `docs/scaling-out.md` has the layout.
+//! Files of checksummed frames, the format of part files and checkpoints. `docs/scaling-out.md` has the
+//! layout.
 
 use std::fs::File;
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
@@ -9,7 +10,7 @@ pub(crate) const FILE_HEAD_BYTES: u64 = 12;
 /// The payload's length and checksum.
 const FRAME_HEAD_BYTES: u64 = 12;
 
-/// Where a frame lies, and what its payload must add up to.
+/// The position of a frame, and the length and checksum of its payload.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Frame {
     start: u64,
@@ -41,7 +42,7 @@ pub(crate) fn write(out: &mut impl Write, start: u64, pieces: &[&[u8]]) -> io::R
     Ok(start + FRAME_HEAD_BYTES + len)
 }
 
-/// Covers the frame's place too, so that frames cannot be swapped or left out.
+/// The checksum covers the frame's position too, so that swapped or missing frames are noticed.
 fn checksum(start: u64, pieces: &[&[u8]]) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
     hasher.update(&start.to_le_bytes());

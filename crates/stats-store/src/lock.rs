@@ -10,35 +10,36 @@ use crate::{Result, Store, StoreError};
 
 /// Long enough for the analyze of a large table.
 const DEFAULT_LIMIT: Duration = Duration::from_secs(600);
-/// Most commits end sooner, and are not worth a word.
+/// A wait is announced only after this long. Most commits end sooner.
 const QUIET_WAIT: Duration = Duration::from_millis(200);
 const RETRY_INTERVAL: Duration = Duration::from_millis(10);
 
 type Announce = Arc<dyn Fn(&str) + Send + Sync>;
 type IsInterrupted = Arc<dyn Fn() -> bool + Send + Sync>;
 
-/// How a store waits.
+/// How a store waits for another writer.
 #[derive(Clone)]
-pub(crate) struct Patience {
+pub(crate) struct WaitPolicy {
     pub(crate) limit: Duration,
     pub(crate) announce: Option<Announce>,
     pub(crate) is_interrupted: Option<IsInterrupted>,
 }
 
-impl Default for Patience {
+impl Default for WaitPolicy {
     fn default() -> Self {
         Self { limit: DEFAULT_LIMIT, announce: None, is_interrupted: None }
     }
 }
 
-impl std::fmt::Debug for Patience {
+impl std::fmt::Debug for WaitPolicy {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.debug_struct("Patience").field("limit", &self.limit).finish_non_exhaustive()
+        formatter.debug_struct("WaitPolicy").field("limit", &self.limit).finish_non_exhaustive()
     }
 }
 
-impl Patience {
-    /// A function that pauses before the next try, or fails once the wait for `whom` is to end.
+impl WaitPolicy {
+    /// Returns a function that pauses before the next try. It fails once the wait for `whom` has timed
+    /// out or been interrupted.
     pub(crate) fn wait_for(&self, whom: String) -> impl FnMut() -> Result<()> {
         let (start, mut announce) = (Instant::now(), self.announce.as_ref());
         move || {
@@ -73,7 +74,7 @@ impl Store {
         let failed = |cause| StoreError::Open { path: store.to_owned(), cause };
         self.check_writable()?;
         let whom = format!("another analyze of `{table}` in {} to end", store.display());
-        let mut pause = self.patience().wait_for(whom);
+        let mut pause = self.wait_policy().wait_for(whom);
         loop {
             let mut options = OpenOptions::new();
             #[cfg(unix)]
@@ -83,7 +84,8 @@ impl Store {
                 Ok(()) if is_named(&file, &path).map_err(failed)? => {
                     return Ok(TableLock(Some((file, path))));
                 }
-                // Its holder removed the file between our opening and our locking it.
+                // The previous holder removed the file after we opened it and before we locked it, so
+                // we try again.
                 Ok(()) => {}
                 Err(TryLockError::WouldBlock) => pause()?,
                 Err(TryLockError::Error(cause)) => return Err(failed(cause)),
@@ -94,7 +96,8 @@ impl Store {
 
 impl Drop for TableLock {
     fn drop(&mut self) {
-        // Only on Unix can the next holder tell that it has locked a file which is gone.
+        // The file is removed only on Unix, because only there can the next holder tell that it has
+        // locked a removed file.
         if let Some((_, path)) = self.0.as_ref().filter(|_| cfg!(unix)) {
             let _ = fs::remove_file(path);
         }

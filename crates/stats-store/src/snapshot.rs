@@ -7,7 +7,7 @@ use sketches::Summary;
 use stats_builder::{Item, ItemStats, KeptSample, TableStats};
 
 use crate::blob::{self, Damage, Decoded, Kind};
-use crate::store::Pool;
+use crate::store::ConnectionPool;
 use crate::{PartitionRecord, Result, StoreError, TableRecord, describe, describe_scope, fold};
 
 /// One consistent state of a [`Store`](crate::Store).
@@ -20,7 +20,7 @@ use crate::{PartitionRecord, Result, StoreError, TableRecord, describe, describe
 pub struct Snapshot {
     /// `None` only while being dropped.
     connection: Option<Connection>,
-    pool: Pool,
+    pool: ConnectionPool,
 }
 
 /// A table or partition, with the names that it was asked for by.
@@ -32,7 +32,7 @@ pub(crate) struct Scope<'a> {
 }
 
 impl Snapshot {
-    pub(crate) fn new(connection: Connection, pool: Pool) -> Self {
+    pub(crate) fn new(connection: Connection, pool: ConnectionPool) -> Self {
         Self { connection: Some(connection), pool }
     }
 
@@ -287,7 +287,7 @@ impl Snapshot {
 impl Drop for Snapshot {
     fn drop(&mut self) {
         let Some(connection) = self.connection.take() else { return };
-        // A connection that cannot roll back is closed instead, which does so too.
+        // If the rollback fails, the connection is closed, which rolls back too.
         if connection.is_autocommit() || connection.execute_batch("ROLLBACK").is_ok() {
             self.pool.idle().push(connection);
         }

@@ -1,9 +1,9 @@
 //! Opening a store, and beginning its transactions.
 //!
-//! A store is in write-ahead-log mode, so that readers never wait for a writer. The log writes every
-//! page twice, which the first transaction avoids: it runs under a rollback journal, which stays
-//! almost empty, and the mode changes afterwards. Readers need no lock meanwhile, because the header
-//! shows [`Stage::Claimed`] until that transaction commits, and so that the store holds nothing.
+//! A store is in write-ahead-log mode, so that readers never wait for a writer. That mode writes every
+//! page twice. To avoid this, the first transaction runs under a rollback journal, which stays almost
+//! empty, and the mode changes afterwards. Readers need no lock during that transaction: until it
+//! commits, the header shows [`Stage::Claimed`], which tells them that the store is empty.
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -14,21 +14,22 @@ use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode};
 
 use crate::file::{self, APPLICATION_ID, Stage};
-use crate::lock::Patience;
+use crate::lock::WaitPolicy;
 use crate::{Result, Snapshot, StoreError, Transaction, fold};
 
 /// How long a reader waits for recovery after a crash, or for a first commit to reach the disk.
 const READER_WAIT: Duration = Duration::from_secs(60);
-/// Holds about eight histograms, so that little is lost at a page's end and reading one stays cheap.
+/// A page holds about eight histograms. So little space is wasted at its end, and reading one histogram
+/// stays cheap.
 const PAGE_SIZE: u32 = 16_384;
 /// More than the distinct statements of this crate.
 const CACHED_STATEMENTS: usize = 48;
 
 /// The connections that no snapshot is using.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Pool(Arc<Mutex<Vec<Connection>>>);
+pub(crate) struct ConnectionPool(Arc<Mutex<Vec<Connection>>>);
 
-impl Pool {
+impl ConnectionPool {
     pub(crate) fn idle(&self) -> MutexGuard<'_, Vec<Connection>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -41,8 +42,8 @@ impl Pool {
 pub struct Store {
     /// `None` in memory.
     path: Option<PathBuf>,
-    pool: Pool,
-    patience: Patience,
+    pool: ConnectionPool,
+    wait_policy: WaitPolicy,
 }
 
 impl Store {
@@ -61,9 +62,10 @@ impl Store {
         let path =
             std::path::absolute(given).map_err(|cause| StoreError::Open { path: given.to_owned(), cause })?;
         let stage = file::probe(&path)?;
-        let store = Self { path: Some(path), pool: Pool::default(), patience: Patience::default() };
+        let store =
+            Self { path: Some(path), pool: ConnectionPool::default(), wait_policy: WaitPolicy::default() };
         if stage == Stage::Ready {
-            // A newer format may so far show only in the log.
+            // An upgrade to a newer format may still be only in the log, where `probe` does not look.
             store.read()?;
         }
         Ok(store)
@@ -74,7 +76,7 @@ impl Store {
         let connection = Connection::open_in_memory()?;
         connection.set_prepared_statement_cache_capacity(CACHED_STATEMENTS);
         create_tables(&connection)?;
-        let store = Self { path: None, pool: Pool::default(), patience: Patience::default() };
+        let store = Self { path: None, pool: ConnectionPool::default(), wait_policy: WaitPolicy::default() };
         store.pool.idle().push(connection);
         Ok(store)
     }
@@ -83,21 +85,21 @@ impl Store {
     /// ten minutes.
     #[must_use]
     pub fn with_wait(mut self, wait: Duration) -> Self {
-        self.patience.limit = wait;
+        self.wait_policy.limit = wait;
         self
     }
 
     /// Calls `announce` with a sentence that says what is waited for, once a wait has lasted a moment.
     #[must_use]
     pub fn on_wait(mut self, announce: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        self.patience.announce = Some(Arc::new(announce));
+        self.wait_policy.announce = Some(Arc::new(announce));
         self
     }
 
     /// Ends a wait with [`StoreError::Interrupted`] as soon as `is_interrupted` says so.
     #[must_use]
     pub fn interrupted_by(mut self, is_interrupted: impl Fn() -> bool + Send + Sync + 'static) -> Self {
-        self.patience.is_interrupted = Some(Arc::new(is_interrupted));
+        self.wait_policy.is_interrupted = Some(Arc::new(is_interrupted));
         self
     }
 
@@ -113,11 +115,11 @@ impl Store {
             Ok(Stage::Ready) => match self.begin_read(path) {
                 Err(error) if is_read_only(&error) && !file::has_journal(path) => {
                     self.pool.idle().clear();
-                    Some(Snapshot::new(file::open_without_log(path)?, Pool::default()))
+                    Some(Snapshot::new(file::open_without_log(path)?, ConnectionPool::default()))
                 }
                 snapshot => snapshot?,
             },
-            // Its creator may have given the file up meanwhile: see `remove_if_unused`.
+            // Its creator may have removed the file meanwhile: see `remove_if_unused`.
             Ok(_) | Err(StoreError::NotFound(_)) => None,
             Err(error) => return Err(error),
         };
@@ -134,7 +136,8 @@ impl Store {
             return Ok(None);
         }
         if !has_log(connection)? {
-            // The first writer ended before it could switch, and this reader would block the next.
+            // The first writer ended before it could switch to the write-ahead log. Without the log,
+            // this reader would block the next writer.
             connection.execute_batch("ROLLBACK")?;
             let _ = start_log(connection);
             connection.busy_timeout(READER_WAIT)?;
@@ -147,9 +150,9 @@ impl Store {
     /// Begins a transaction, after waiting for that of any other writer to end.
     pub fn write(&self) -> Result<Transaction> {
         let Some(path) = &self.path else { return self.begin_in_memory().map(Transaction::new) };
-        let mut pause = self.patience.wait_for(format!("another writer of {} to commit", path.display()));
+        let mut pause = self.wait_policy.wait_for(format!("another writer of {} to commit", path.display()));
         loop {
-            // Its creator may have given the file up meanwhile: see `remove_if_unused`.
+            // Its creator may have removed the file meanwhile: see `remove_if_unused`.
             file::create(path).map_err(|cause| StoreError::Open { path: path.clone(), cause })?;
             let snapshot = self.connect(path)?;
             match begin_write(snapshot.connection(), path) {
@@ -173,7 +176,8 @@ impl Store {
             return Ok(false);
         }
         let store = self.with_wait(Duration::ZERO);
-        // Locking a file of no bytes would start a journal, whose name the next store needs.
+        // The header is written first. Locking an empty file would start a journal, whose name would
+        // clash with the journal of a new store at this path.
         match store.write() {
             Err(StoreError::Busy(_)) => return Ok(false),
             claimed => drop(claimed?),
@@ -186,8 +190,8 @@ impl Store {
         Ok(is_unused && std::fs::remove_file(&path).is_ok())
     }
 
-    pub(crate) fn patience(&self) -> &Patience {
-        &self.patience
+    pub(crate) fn wait_policy(&self) -> &WaitPolicy {
+        &self.wait_policy
     }
 
     /// The file beside the store that serves one table for this `purpose`.
@@ -227,9 +231,10 @@ impl Store {
     }
 }
 
-/// Takes the write lock, or returns `false` after a step of preparation that had to give it up.
+/// Takes the write lock. Returns `false` if it had to release the lock to prepare the file, and then
+/// the caller must try again.
 fn begin_write(connection: &Connection, path: &Path) -> Result<bool> {
-    // The caller does the waiting, as SQLite's would not cover a change of journal mode.
+    // The caller does the waiting, because SQLite's busy timeout does not apply to a change of journal mode.
     connection.busy_timeout(Duration::ZERO)?;
     connection.execute_batch("PRAGMA journal_size_limit = 0; BEGIN IMMEDIATE")?;
     match checked_stage(connection, path)? {
@@ -274,7 +279,7 @@ fn create_tables(connection: &Connection) -> Result<()> {
 fn checked_stage(connection: &Connection, path: &Path) -> Result<Stage> {
     file::stage(connection, path).inspect_err(|error| {
         if matches!(error, StoreError::NewerFormat { .. } | StoreError::Foreign(_)) {
-            // Closing would otherwise move the log into a file that is not ours to change.
+            // Closing the connection would otherwise checkpoint the log into a file that we must not change.
             let _ = connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true);
         }
     })

@@ -277,7 +277,8 @@ impl Transaction {
     }
 }
 
-/// Sixteen times what MySQL allows, and few enough that a damaged count cannot exhaust memory.
+/// Checks a number of columns or indexes. The limit is sixteen times what MySQL allows, and low enough
+/// that a damaged count cannot exhaust memory.
 fn item_count(table: &str, count: usize) -> Result<u16> {
     count.try_into().map_err(|_| invalid(table, "it has over 65,535 columns or indexes".to_owned()))
 }

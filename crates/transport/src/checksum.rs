@@ -1,6 +1,6 @@
 //! The `checksum` extension of an encoded `coprocessor.Response`.
 //!
-//! Most of a reply is hashes and sampled values, where a flipped bit still decodes.
+//! Most of a reply is hashes and sampled values. Without a checksum, a flipped bit there would go unnoticed.
 
 use stats_proto::Bytes;
 

@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-/// Longer waits are cut to this, which is as good as never and which an `Instant` can hold.
+/// The longest wait, 30 years. Longer ones are cut to it so that an `Instant` does not overflow.
 const LONGEST_WAIT: Duration = Duration::from_secs(30 * 365 * 24 * 3600);
 
 thread_local! {
@@ -50,7 +50,7 @@ pub struct VirtualClock(Arc<Mutex<State>>);
 #[derive(Debug)]
 struct State {
     now: Instant,
-    /// By when they end, and then by the order in which they were set.
+    /// The timers, ordered by when they end and then by when they were set.
     timers: BTreeMap<(Instant, u64), Waker>,
     timers_set: u64,
 }

@@ -29,8 +29,9 @@ pub struct ClusterOptions {
     pub threads_per_store: usize,
     /// The delay of each request.
     pub latency: Latency,
-    /// Whether the stores check peers, epochs and ranges as TiKV does, and answer each region of a batch
-    /// on its own. The handler must then be as [plain](Transport::is_plain) as TiKV's coprocessor.
+    /// Whether the stores check peers, epochs and ranges as TiKV does, and answer each region of a
+    /// batch separately. The handler must then be [plain](Transport::is_plain) too, that is, use none
+    /// of our extensions.
     pub plain: bool,
 }
 

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
-/// With every passing fault at this rate, about a third of all tries fail.
+/// With every transient fault at this rate, about a third of all tries fail.
 const USUAL_RATE: f64 = 0.03;
 
 macro_rules! faults {
@@ -91,7 +91,7 @@ impl Faults {
     }
 
     /// A mix that the seed chooses: about half of the kinds, at chances of up to 10%. One mix in ten
-    /// has [`Fault::Outage`]. Leaving kinds out finds bugs that they would mask.
+    /// has [`Fault::Outage`]. Leaving some kinds out exposes bugs that those kinds would hide.
     pub fn random(seed: u64) -> Self {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(!seed);
         Fault::ALL.iter().fold(Self::default().with_seed(seed), |faults, &fault| {
@@ -117,8 +117,8 @@ impl Faults {
         Self { seed, ..self }
     }
 
-    /// Has the stores be as strict and as [plain](crate::Transport::is_plain) as TiKV's. Their replies
-    /// have no checksum, so [`Fault::Flip`] can go unnoticed.
+    /// Makes the stores check requests as TiKV does and be [plain](crate::Transport::is_plain). Their
+    /// replies have no checksum, so [`Fault::Flip`] can go unnoticed.
     #[must_use]
     pub fn with_plain_stores(self) -> Self {
         Self { plain_stores: true, ..self }
@@ -137,6 +137,7 @@ impl Faults {
     }
 
     /// Whether the stores are [plain](Self::with_plain_stores).
+    #[doc(hidden)]
     pub fn has_plain_stores(&self) -> bool {
         self.plain_stores
     }

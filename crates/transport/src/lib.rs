@@ -1,6 +1,6 @@
-//! How requests reach regions. [`Transport`] is what a root needs of a cluster. [`Cluster`] is one
-//! that runs on threads of this process, and [`FaultyCluster`] one that breaks as a seed dictates.
-//! None of them knows what the requests ask or the replies mean.
+//! How requests reach regions. [`Transport`] is what a root needs of a cluster. [`Cluster`] runs on
+//! threads of this process, and [`FaultyCluster`] injects seeded faults. None of them interprets the
+//! requests or the replies.
 
 #[doc(hidden)]
 pub mod checksum;
@@ -51,14 +51,16 @@ pub trait Transport: Send + Sync {
         Box::pin(async move { Ok(self.locate(range)) })
     }
 
-    /// Whether the stores are TiKV's, or behave as those do: they hold TiDB's keys and no others, and
-    /// know none of our extensions. A root then asks only for what TiKV can answer.
+    /// Whether the stores are *plain*: TiKV's own, or ones that behave the same. Such stores hold only
+    /// the keys that TiDB writes, and know none of our extensions. A root then asks only for what TiKV
+    /// can answer.
     fn is_plain(&self) -> bool {
         false
     }
 }
 
-/// A cluster in this process, which can also tell what a placement driver would.
+/// A cluster in this process that can also answer the questions that TiKV's placement driver (PD) does.
+#[doc(hidden)]
 pub trait Placement: Transport {
     /// The ids of the stores.
     fn stores(&self) -> Vec<u64>;

@@ -26,7 +26,7 @@ impl<F: Fn(&[u8], &dyn Fn() -> bool) -> Bytes + Send + Sync> Handler for F {
 /// Given the region that a request names and the ranges asked of it, says whether they are refused.
 type Gate<'a> = dyn Fn(&Context, &[KeyRange]) -> Option<Refusal> + 'a;
 
-/// One request's stay in a store.
+/// What a store needs to serve one request.
 pub(crate) struct Visit<'a> {
     pub(crate) store: u64,
     pub(crate) handler: &'a dyn Handler,
@@ -37,7 +37,7 @@ pub(crate) struct Visit<'a> {
 }
 
 impl Visit<'_> {
-    /// Answers `request`, and outlives a panic of the handler.
+    /// Answers `request`. A panic of the handler becomes an error.
     pub(crate) fn serve(&self, request: Bytes) -> Reply {
         catch_unwind(AssertUnwindSafe(|| self.answer(request))).map_err(|panic| {
             let text =
@@ -68,7 +68,8 @@ impl Visit<'_> {
         checksum::extend(response, &Response { batch_responses, ..Default::default() }.encode_to_vec())
     }
 
-    /// Where that is allowed, the task's ranges join those of `request`, so that the root gets one reply.
+    /// Answers one more region of a batch. If merging is allowed, the task's ranges are only added to
+    /// those of `request`, so that the root gets one reply for them all.
     fn answer_task(&self, task: StoreBatchTask, request: &mut Request) -> StoreBatchTaskResponse {
         let answer = StoreBatchTaskResponse { task_id: task.task_id, ..Default::default() };
         let (region_id, region_epoch, peer) = (task.region_id, task.region_epoch, task.peer);

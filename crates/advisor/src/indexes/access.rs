@@ -1,19 +1,19 @@
 //! The cost of reading one table through one key. The unit is a row of a full scan.
 
 use super::Result;
-use super::key::{Key, Part};
+use super::key::{Key, KeyPart};
 use super::statement::{Read, Searched};
 
 /// Descending a B-tree, to the start of a range or from an index entry to its row. Three levels hold
 /// a hundred million rows. An index thus beats a scan below a quarter of the table.
 const SEEK_COST: f64 = 3.0;
 
-/// What the earlier tables of a join offer to look rows up by.
+/// What the tables that were joined earlier provide for an index lookup into the next table.
 pub(super) struct Outer {
     pub rows: f64,
-    /// Each column that they give a value, and the share of the table that one value finds.
+    /// Each column for which they provide a value, and the share of the table's rows that one value matches.
     pub columns: Vec<(usize, f64)>,
-    /// The least share that all of those find together.
+    /// A lower bound on the share of the rows that match all of those columns together.
     pub least_share: f64,
 }
 
@@ -29,7 +29,8 @@ pub(super) struct Path {
     pub cost: f64,
 }
 
-/// The cheapest path through `keys`, the first of which holds the rows. Earlier keys win ties.
+/// The cheapest way to read the table through one of `keys`. The first key is the clustered one, and
+/// earlier keys win ties.
 pub(super) fn cheapest(read: &Read, keys: &[&Key], outer: Option<&Outer>) -> Result<Path> {
     let rows = read.rows() * share_until_limit(read, &keys[0].parts, read.rows());
     let mut best = Path { rows, cost: rows, ..Path::default() };
@@ -50,7 +51,7 @@ fn through(read: &Read, keys: &[&Key], position: usize, outer: Option<&Outer>) -
     }
     // Each entry of a secondary index ends in the clustered key.
     let handle = keys[0].parts.iter().filter(|part| !key.parts.contains(part));
-    let parts: Vec<Part> = key.parts.iter().chain(handle).copied().collect();
+    let parts: Vec<KeyPart> = key.parts.iter().chain(handle).copied().collect();
 
     let mut searched: Vec<Searched> = Vec::new();
     let (mut used, mut fixed, mut seeks, mut joined_share) = (0, 0, 1.0, None);
@@ -85,7 +86,7 @@ fn through(read: &Read, keys: &[&Key], position: usize, outer: Option<&Outer>) -
         return Ok(None);
     }
     rows *= limited;
-    let holds = |&column: &usize| parts.contains(&Part { column, prefix: None });
+    let holds = |&column: &usize| parts.contains(&KeyPart { column, prefix: None });
     let row_cost = if key.is_clustered || read.columns.iter().all(holds) { 1.0 } else { 1.0 + SEEK_COST };
     Ok(Some(Path {
         key: position,
@@ -97,12 +98,12 @@ fn through(read: &Read, keys: &[&Key], position: usize, outer: Option<&Outer>) -
 }
 
 /// The share of its `rows` that a read in the order of `parts` takes before a `LIMIT` stops it.
-fn share_until_limit(read: &Read, parts: &[Part], rows: f64) -> f64 {
+fn share_until_limit(read: &Read, parts: &[KeyPart], rows: f64) -> f64 {
     let Some(first) = &read.first_rows else { return 1.0 };
     let varies = |column: usize| read.values(column) != Some(1);
     let mut given = parts.iter().filter(|part| varies(part.column));
     let mut wanted = first.order.iter().filter(|&&column| varies(column));
-    match wanted.all(|&column| given.next() == Some(&Part { column, prefix: None })) {
+    match wanted.all(|&column| given.next() == Some(&KeyPart { column, prefix: None })) {
         true => (first.rows as f64 / read.matching_rows.min(rows).max(1.0)).min(1.0),
         false => 1.0,
     }

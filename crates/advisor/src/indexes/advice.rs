@@ -98,11 +98,11 @@ pub struct NewIndex {
     pub columns: Vec<String>,
     /// The `CREATE INDEX` statement.
     pub sql: String,
-    /// The rows that it spares all executions, beyond those that better indexes do.
+    /// The rows that it saves over all executions, in addition to what the better indexes save.
     pub rows_saved: u64,
     /// The positions in [`Advice::queries`] of the statements that use it.
     pub queries: Vec<usize>,
-    /// The existing indexes that it starts with, and that can be dropped once it exists.
+    /// The existing indexes that are a prefix of this one, and can be dropped once it exists.
     pub replaces: Vec<String>,
 }
 

@@ -11,7 +11,7 @@ use super::statement::{Read, Statement};
 /// How many of a read's most selective ranges are tried as the last column.
 const MAX_RANGES: usize = 3;
 
-/// The candidates of all reads, without repeats. Of two that save as much, the earlier is the better.
+/// The candidate indexes for all reads, without repeats. Of two that save the same, the earlier is preferred.
 pub(super) fn of(statements: &[Statement]) -> Result<Vec<Key>> {
     let (mut keys, mut seen) = (Vec::new(), BTreeSet::new());
     for read in statements.iter().flat_map(|statement| &statement.reads) {

@@ -4,11 +4,12 @@ use datum::TableSchema;
 
 use super::Result;
 use super::key::{Key, MAX_KEYS};
-use super::plan::Plan;
+use super::plan::QueryPlan;
 use super::statement::Statement;
 
-/// An index slows every write, so a small gain does not count. It must save a statement this share of
-/// what its table costs, this share of the whole, and this much in all.
+/// An index slows every write, so a small gain does not count. The saving for a statement must reach
+/// all three of these: a share of the cost of reading the table, a share of the statement's cost, and
+/// an absolute cost.
 const MIN_TABLE_SHARE: f64 = 0.3;
 const MIN_STATEMENT_SHARE: f64 = 0.05;
 const MIN_COST: f64 = 100.0;
@@ -22,7 +23,7 @@ pub(super) struct Design<'a> {
     pub statements: &'a [Statement<'a>],
     /// For each table.
     pub keys: Vec<Vec<Key>>,
-    pub plans: Vec<Plan>,
+    pub plans: Vec<QueryPlan>,
 }
 
 /// What one more index does for the statements that it helps enough, over all their executions.
@@ -36,12 +37,14 @@ impl<'a> Design<'a> {
     pub(super) fn existing(schemas: &'a [&'a TableSchema], statements: &'a [Statement<'a>]) -> Result<Self> {
         let keys: Vec<_> =
             schemas.iter().enumerate().map(|(table, schema)| Key::existing(table, schema)).collect();
-        let plans =
-            statements.iter().map(|statement| Plan::new(statement, |table| keys[table].iter().collect()));
+        let plans = statements
+            .iter()
+            .map(|statement| QueryPlan::new(statement, |table| keys[table].iter().collect()));
         Ok(Self { schemas, statements, plans: plans.collect::<Result<_>>()?, keys })
     }
 
-    /// At most `limit` of `candidates`, none of which the others or this design make needless.
+    /// Chooses at most `limit` of `candidates`. None is made redundant by the others or by this
+    /// design's indexes.
     pub(super) fn choose(&self, candidates: &[Key], limit: usize) -> Result<Vec<Key>> {
         let (mut chosen, mut design) = (Vec::<Key>::new(), self.clone());
         let mut open: Vec<&Key> = candidates.iter().collect();
@@ -70,8 +73,8 @@ impl<'a> Design<'a> {
         Ok(chosen)
     }
 
-    /// Names `keys` and adds them, each time the one that saves the most rows. Returns the design
-    /// with all of them, and each with those rows, which therefore add up.
+    /// Names `keys` and adds them one at a time, always the one that saves the most rows next. Returns the
+    /// design with all of them, and each key with the rows that it saved. Those savings add up to the total.
     pub(super) fn rank(&self, mut keys: Vec<Key>) -> Result<(Self, Vec<(Key, f64)>)> {
         let (mut design, mut ranked) = (self.clone(), Vec::new());
         loop {
@@ -102,14 +105,14 @@ impl<'a> Design<'a> {
         added.iter().for_each(|&key| design.keys[key.table].push(key.clone()));
         for (statement, plan) in self.statements.iter().zip(&mut design.plans) {
             if added.iter().any(|key| may_use(statement, key)) {
-                *plan = Plan::new(statement, |table| design.keys[table].iter().collect())?;
+                *plan = QueryPlan::new(statement, |table| design.keys[table].iter().collect())?;
             }
         }
         Ok(design)
     }
 
-    /// Whether `key` fits its table and repeats no index: it neither is the start of one, nor starts
-    /// with a unique one.
+    /// Whether the table has room for `key` and no index makes it redundant. It is redundant if it is a
+    /// prefix of another index, or if a unique index is a prefix of it.
     fn admits(&self, key: &Key) -> bool {
         let keys = &self.keys[key.table];
         let is_repeated = |other: &Key| key.is_prefix_of(other) || other.is_unique && other.is_prefix_of(key);
@@ -123,7 +126,7 @@ impl<'a> Design<'a> {
         for (statement, before) in
             self.statements.iter().zip(&self.plans).filter(|(statement, _)| may_use(statement, key))
         {
-            let after = Plan::new(statement, keys)?;
+            let after = QueryPlan::new(statement, keys)?;
             let own = statement.reads.iter().zip(&before.paths).filter(|(read, _)| read.table == key.table);
             let table_cost: f64 = own.map(|(_, path)| path.cost).sum();
             let least = MIN_COST.max(MIN_TABLE_SHARE * table_cost).max(MIN_STATEMENT_SHARE * before.cost());

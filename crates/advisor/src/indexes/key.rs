@@ -10,13 +10,14 @@ const MAX_KEY_BYTES: u64 = 3_072;
 pub(super) const MAX_KEYS: usize = 64;
 /// The most columns in a new index. MySQL allows 16, but the later ones seldom narrow a search.
 pub(super) const MAX_PARTS: usize = 5;
-/// The least and greatest prefix length. Five of the greatest fit a key, at four bytes a character.
+/// The least and the greatest prefix length. Five prefixes of the greatest length fit a key, at four
+/// bytes for each character.
 const PREFIX: (u64, u64) = (32, 128);
 /// MySQL allows 64 characters, and a number may follow.
 const MAX_STEM: usize = 60;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Part {
+pub(super) struct KeyPart {
     pub column: usize,
     pub prefix: Option<u32>,
 }
@@ -24,7 +25,7 @@ pub(super) struct Part {
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Key {
     pub table: usize,
-    pub parts: Vec<Part>,
+    pub parts: Vec<KeyPart>,
     /// Empty until a new index is given one.
     pub name: String,
     pub is_unique: bool,
@@ -33,14 +34,14 @@ pub(super) struct Key {
 }
 
 impl Key {
-    /// The order in which the table's rows are stored, and then its other indexes.
+    /// The table's clustered key, which is empty if rows are stored by row id, and then its other indexes.
     pub(super) fn existing(table: usize, schema: &TableSchema) -> Vec<Self> {
         let of = |index: &datum::Index| Self {
             table,
             parts: index
                 .parts()
                 .iter()
-                .map(|part| Part { column: part.column(), prefix: part.prefix() })
+                .map(|part| KeyPart { column: part.column(), prefix: part.prefix() })
                 .collect(),
             name: index.name().to_owned(),
             is_unique: index.is_unique(),
@@ -50,7 +51,7 @@ impl Key {
             Handle::RowId => Self { table, ..Self::default() },
             Handle::Common(index) => of(index),
             Handle::Int(column) => {
-                let parts = vec![Part { column, prefix: None }];
+                let parts = vec![KeyPart { column, prefix: None }];
                 Self { table, parts, name: "PRIMARY".into(), is_unique: true, ..Self::default() }
             }
         };
@@ -62,11 +63,11 @@ impl Key {
 
     /// An index on `columns`, with prefixes where MySQL needs them.
     pub(super) fn new(table: usize, estimator: &Estimator, columns: &[usize]) -> Self {
-        let sql_type = |part: &Part| estimator.schema().columns()[part.column].sql_type();
-        let cut = |part: &mut Part| part.prefix = prefix_length(estimator, part.column);
-        let mut parts: Vec<_> = columns.iter().map(|&column| Part { column, prefix: None }).collect();
+        let sql_type = |part: &KeyPart| estimator.schema().columns()[part.column].sql_type();
+        let cut = |part: &mut KeyPart| part.prefix = prefix_length(estimator, part.column);
+        let mut parts: Vec<_> = columns.iter().map(|&column| KeyPart { column, prefix: None }).collect();
         parts.iter_mut().filter(|part| is_blob(sql_type(part))).for_each(cut);
-        let bytes = |part: &Part| key_bytes(sql_type(part), part.prefix);
+        let bytes = |part: &KeyPart| key_bytes(sql_type(part), part.prefix);
         for _ in columns {
             if parts.iter().map(bytes).sum::<u64>() > MAX_KEY_BYTES {
                 parts.iter_mut().max_by_key(|part| bytes(part)).into_iter().for_each(cut);
@@ -77,7 +78,7 @@ impl Key {
 
     /// Whether `other` finds all that this index does, since it starts with the same columns.
     pub(super) fn is_prefix_of(&self, other: &Self) -> bool {
-        let is_within = |(own, other): (&Part, &Part)| {
+        let is_within = |(own, other): (&KeyPart, &KeyPart)| {
             own.column == other.column && own.prefix.unwrap_or(u32::MAX) <= other.prefix.unwrap_or(u32::MAX)
         };
         self.table == other.table
@@ -102,7 +103,7 @@ impl Key {
     }
 
     pub(super) fn create_statement(&self, schema: &TableSchema) -> String {
-        let part = |part: &Part| {
+        let part = |part: &KeyPart| {
             let name = quoted(schema.columns()[part.column].name());
             part.prefix.map_or_else(|| name.clone(), |length| format!("{name}({length})"))
         };

@@ -15,12 +15,12 @@ const MAX_STARTS: usize = 8;
 
 /// The path of each read of a statement.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Plan {
+pub(super) struct QueryPlan {
     pub paths: Vec<Path>,
 }
 
-impl Plan {
-    /// `keys` gives those of a table.
+impl QueryPlan {
+    /// Plans `statement`. `keys` gives the indexes of a table.
     pub(super) fn new<'k>(statement: &Statement, keys: impl Fn(usize) -> Vec<&'k Key>) -> Result<Self> {
         let reads = &statement.reads[..];
         let planner = Planner { reads, keys: reads.iter().map(|read| keys(read.table)).collect() };

@@ -43,7 +43,7 @@ impl<'a> Tables<'a> {
 pub(super) struct Statement<'a> {
     pub sql: String,
     pub executions: f64,
-    /// Those of known tables.
+    /// Its reads of known tables.
     pub reads: Vec<Read<'a>>,
 }
 
@@ -92,7 +92,8 @@ impl<'a> Statement<'a> {
             for lookup in &query.reads[position].lookups {
                 let Some(source) = known.iter().position(|known| known.0 == lookup.source) else { continue };
                 let (from, to) = ((known[source].1, lookup.source_column), (table, lookup.column));
-                // Many strings equal one number, and they do not lie together in an index.
+                // Many different strings equal one number, and they are not adjacent in an index. So a
+                // number cannot look up a string column.
                 if tables.is_string(from) || !tables.is_string(to) {
                     read.joins.push(Join {
                         source,
@@ -171,8 +172,9 @@ impl<'a> Read<'a> {
         Ok(share)
     }
 
-    /// The share that passes all of `terms`, each as it stands or as an index member sees it.
-    /// Known terms are estimated together, so that the estimator can allow for their correlation.
+    /// The share of the rows that pass all of `terms`. A term that comes with an index member's prefix
+    /// length is first widened to what that index can check. Known terms are estimated together, so
+    /// that the estimator can allow for their correlation.
     fn share<'t>(&self, terms: impl Iterator<Item = (&'t Term, Option<Option<u32>>)>) -> Result<f64> {
         let (mut known, mut share) = (Vec::new(), 1.0);
         for (term, member) in terms {
@@ -187,12 +189,13 @@ impl<'a> Read<'a> {
         if let Some(all) = known.into_iter().reduce(Expr::and) {
             share *= match self.estimator.estimate(&all, Method::Auto) {
                 Ok(estimate) => estimate.selectivity(),
-                // One statement that overflows on some row must not cost the workload its advice.
+                // A predicate that cannot be evaluated, such as one that overflows on some row, must
+                // not stop the advice for the whole workload.
                 Err(EstimateError::Predicate(_)) => OPAQUE_SHARE,
                 Err(error) => return Err(error),
             };
         }
-        // Somebody expected a row, and none at all would make every later join look free.
+        // At least one row is assumed. An estimate of none would make every later join look free.
         Ok(share.max(1.0 / self.rows().max(1.0)))
     }
 }

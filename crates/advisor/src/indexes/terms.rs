@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use datum::{CompareOp, Expr, IsTest, LikePattern, SqlType, TableSchema, Value};
 use sql_front::Condition;
 
-/// The share of rows taken to lie beyond a value that is not known, as in Oracle. At TiDB's third, no
-/// index would ever be advised for `created > NOW() - INTERVAL 1 DAY`.
+/// The selectivity that is assumed for a range whose bound is unknown, as in Oracle. With TiDB's one
+/// third, no index would ever be advised for `created > NOW() - INTERVAL 1 DAY`.
 const BOUND_SHARE: f64 = 0.05;
 /// The share taken to pass a condition that cannot be evaluated, as in TiDB.
 pub(super) const OPAQUE_SHARE: f64 = 0.8;
@@ -27,7 +27,8 @@ pub(super) enum Filter {
 #[derive(Clone, Copy)]
 pub(super) struct Search {
     pub column: usize,
-    /// The number of values, or `None` for ranges. Only after values can an index use its next column.
+    /// The number of values that the term allows, or `None` for ranges. An index can use its next
+    /// column only if this is set.
     pub values: Option<usize>,
 }
 
@@ -60,7 +61,8 @@ fn search(expr: &Expr, schema: &TableSchema) -> Option<Search> {
         let keeps_order = |constant: &&Expr| {
             **constant == Expr::NULL || matches!(constant.constant_against(sql_type), Ok(Some(_)))
         };
-        // These sort by number and compare by name, so only their values can be looked up.
+        // `ENUM` and `SET` sort by number but compare by name, so an index can find single values of
+        // them and no ranges.
         let is_numbered = matches!(sql_type, SqlType::Enum { .. } | SqlType::Set { .. });
         let is_usable = match is_numbered {
             true => {
@@ -112,8 +114,9 @@ fn like_pattern(like: &Expr, schema: &TableSchema) -> Option<LikePattern> {
     Some(LikePattern::new(&pattern, *escape, collation))
 }
 
-/// The rows that an index with this `prefix` length returns for `expr`. They can be more than match:
-/// it sees a pattern only up to its first wildcard, and a value only up to the prefix.
+/// A predicate for the rows that an index with this `prefix` length returns for `expr`. These can be
+/// more than the rows that match, because an index uses a pattern only up to its first wildcard, and a
+/// value only up to the prefix.
 pub(super) fn as_indexed<'e>(expr: &'e Expr, prefix: Option<u32>, schema: &TableSchema) -> Cow<'e, Expr> {
     let widened = || {
         let (operand, start) = match expr {

@@ -23,7 +23,7 @@ pub enum Collation {
     Latin1Bin,
     /// `utf8mb4_0900_bin`: bytes. Trailing spaces count.
     Utf8mb40900Bin,
-    /// `utf8mb4_general_ci`: one weight a character, blind to case and most accents.
+    /// `utf8mb4_general_ci`: one weight for each character. Case and most accents are ignored.
     Utf8mb4GeneralCi,
     /// `utf8_general_ci`: as `utf8mb4_general_ci`.
     Utf8GeneralCi,
@@ -35,7 +35,7 @@ pub enum Collation {
     Utf8mb40900AiCi,
     /// `gbk_bin`: each character's code in GBK. Values are held in UTF-8, as in TiDB.
     GbkBin,
-    /// `gbk_chinese_ci`: Han characters by their pinyin, and ASCII blind to case.
+    /// `gbk_chinese_ci`: Han characters sort by their pinyin, and the case of ASCII letters is ignored.
     GbkChineseCi,
     /// `gb18030_bin`: each character's code in GB 18030-2022.
     Gb18030Bin,
@@ -186,8 +186,8 @@ impl Collation {
         &text[..sizes.take(chars).sum()]
     }
 
-    /// A readable text with the sort key `key`. Case and accents are gone from a key, so `Café`
-    /// comes back as `CAFE`. Weights that no character has become U+FFFD.
+    /// A readable text with the sort key `key`. A key records neither case nor accents, so `Café` comes
+    /// back as `CAFE`. A weight that belongs to no character becomes U+FFFD.
     pub fn text_of_key(self, key: &[u8]) -> Vec<u8> {
         self.weights().map_or_else(|| key.to_vec(), |weights| weights.text_of_key(key).into_bytes())
     }
@@ -206,7 +206,7 @@ pub(crate) fn is_in_gbk(character: char) -> bool {
 
 #[inline]
 pub(crate) fn trim_spaces(mut text: &[u8]) -> &[u8] {
-    // One trailing space is common and cannot be predicted, so it goes without a branch.
+    // Whether a value ends in one space is hard to predict, so that space is removed without a branch.
     text = &text[..text.len() - usize::from(text.last() == Some(&b' '))];
     while let [rest @ .., b' '] = text {
         text = rest;

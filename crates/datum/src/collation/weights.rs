@@ -136,7 +136,8 @@ impl Weights {
     }
 
     fn character_of(&self, key: &[u8]) -> Option<char> {
-        // Implicit weights come first: radicals share the keys of Han characters, at lower code points.
+        // Implicit weights are tried first. The table would give a CJK radical, which has the same key
+        // as its Han character and a lower code point.
         if let (&[0xfb, base, high, low], Fallback::Uca4 | Fallback::Uca9) = (key, self.fallback) {
             let point = u32::from(base & 0x3f) << 15 | u32::from(u16::from_be_bytes([high & 0x7f, low]));
             if let Some(character) = char::from_u32(point) {
@@ -149,7 +150,8 @@ impl Weights {
         }
         let characters = self.characters.get_or_init(|| {
             let points = (0..read_u32(self.table, 0) as u32 * 256).rev().filter_map(char::from_u32);
-            // Later entries win: the lowest code point, and a plain space over other blanks.
+            // Later entries overwrite earlier ones. So a key maps to its lowest code point, and the key
+            // of blanks maps to a plain space.
             points
                 .chain([' '])
                 .filter_map(|point| Some((look_up(self.table, point as usize)?, point)))
@@ -178,7 +180,8 @@ fn gb18030_code(point: u32) -> [u8; 4] {
         .map(|byte| byte as u8)
 }
 
-/// The ranges are rounded to whole pages; the pages on which they really end are in the tables.
+/// The weights that UCA derives for a character that it does not list. The ranges here are rounded to
+/// whole pages, which is safe because the tables hold the pages on which the true ranges end.
 #[inline]
 fn implicit_weights(point: u32) -> [u8; 4] {
     let base = match point {

@@ -1,11 +1,11 @@
 //! MySQL's binary decimal, in general and for values that fit an `i64`.
 //!
-//! After a precision byte and a scale byte come the digits, cut into groups of nine outward from the
-//! point, each a big-endian number. A negative number has these bytes inverted, and then the top bit is
-//! flipped, which makes byte order the numeric order.
+//! After a precision byte and a scale byte come the digits. They are cut into groups of nine, outward
+//! from the point, and each group is a big-endian number. A negative number has these bytes inverted.
+//! Then the top bit is flipped, which makes byte order the numeric order.
 //!
-//! Only the last group (the *tail*, `scale % 9` digits) breaks the rhythm of nine. So an unscaled value
-//! is split once, into the tail and a *head*, and the head's groups are its digits in base 10^9.
+//! The last group, the *tail*, has only `scale % 9` digits. So an unscaled value is split into the tail
+//! and a *head*, whose groups are simply its digits in base 10^9.
 
 use super::wide::{BASE, POWERS, Wide};
 use super::{Decimal, LIMBS, split_sign};
@@ -15,7 +15,7 @@ use crate::{DatumError, Result};
 /// The bytes that hold a group of 0 to 8 digits. Nine digits take four.
 const GROUP_BYTES: [u8; 9] = [0, 1, 1, 2, 2, 3, 3, 4, 4];
 const HEADER: usize = 2;
-/// The digit bytes that fit a `u128` beside the flag and the header.
+/// The most digit bytes that fit a `u128` together with the flag and the header.
 const SMALL_BYTES: u8 = 13;
 const BAD_HEADER: DatumError = DatumError::Malformed("a decimal has an impossible precision or scale");
 
@@ -42,7 +42,8 @@ pub struct DecimalLayout {
     reciprocal_shift: u8,
     /// The largest unscaled magnitude, or `u64::MAX` if that is less.
     largest: u64,
-    /// The cell of zero, big-endian from the top of the register. Unused if the cell is longer.
+    /// The cell that encodes zero, big-endian in the top bytes of the `u128`. It is not used if cells
+    /// are longer than 16 bytes.
     zero_cell: u128,
 }
 
@@ -122,8 +123,9 @@ impl DecimalLayout {
         (u128::from(high) << 64 | u128::from(middle << 32 | low)) << (self.tail_bits & 63) | u128::from(tail)
     }
 
-    /// The whole cell, flag included, as a little-endian register with zeros above it, and its length.
-    /// `None` if cells of this layout exceed 16 bytes. A value that it does not [hold](Self::holds) saturates.
+    /// The whole cell, flag included, as a little-endian `u128` padded with zeros, and the cell's
+    /// length. `None` if cells of this layout exceed 16 bytes. A value that the layout does not
+    /// [hold](Self::holds) saturates.
     #[doc(hidden)]
     #[inline]
     pub fn small_cell(&self, unscaled: i64) -> Option<(u128, usize)> {

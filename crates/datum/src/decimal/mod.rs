@@ -16,7 +16,7 @@ use wide::{BASE, Wide};
 /// Limbs of nine digits, enough for 65.
 const LIMBS: usize = 8;
 /// The digits that division adds to the dividend's scale: MySQL's default `div_precision_increment`.
-const DIVISION_DIGITS: u8 = 4;
+pub(crate) const DIVISION_DIGITS: u8 = 4;
 
 /// A decimal number and the count of digits after its point.
 ///
@@ -42,7 +42,8 @@ impl Decimal {
         fits.then(|| Self { limbs: magnitude.low_limbs(), scale, negative: negative && !magnitude.is_zero() })
     }
 
-    /// Gives up fractional digits, rounding once, until the result of an operation fits.
+    /// Fits the result of an operation into a decimal by dropping as few fractional digits as possible.
+    /// It rounds only once.
     fn from_result(negative: bool, magnitude: Wide, scale: u8) -> Option<Self> {
         (0..=scale.min(Self::MAX_SCALE))
             .rev()

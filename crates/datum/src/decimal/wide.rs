@@ -49,12 +49,12 @@ impl Wide {
         Self::carried(|at| u64::from(self.0[at] + other.0[at]))
     }
 
-    /// `other` must not be the greater. Adds its complement, and the carry out of the top is dropped.
+    /// Subtracts `other`, which must not be greater, by adding its complement and dropping the last carry.
     pub(super) fn minus(self, other: Self) -> Self {
         Self::carried(|at| u64::from(self.0[at]) + (BASE - 1 - u64::from(other.0[at])) + u64::from(at == 0))
     }
 
-    /// A column is at most 16 products below 10^18, which a `u64` holds.
+    /// Long multiplication. Each column sums at most 16 products below 10^18, so it fits a `u64`.
     pub(super) fn times(self, other: Self) -> Self {
         Self::carried(|at| (0..=at).map(|low| u64::from(self.0[low]) * u64::from(other.0[at - low])).sum())
     }

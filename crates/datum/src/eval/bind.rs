@@ -5,10 +5,7 @@ use std::borrow::Cow;
 use super::convert::{self, Domain};
 use super::node::{Check, Node, Op, Strength};
 use super::{LikePattern, call, fault, number, temporal};
-use crate::{ArithmeticOp, Collation, Column, CompareOp, Expr, Result, SqlType, StringKind, Value};
-
-/// The most digits that a decimal can have after its point.
-pub(super) const MAX_SCALE: u8 = 30;
+use crate::{ArithmeticOp, Collation, Column, CompareOp, Decimal, Expr, Result, SqlType, StringKind, Value};
 
 pub(super) struct Binder<'a> {
     pub columns: &'a [Column],
@@ -23,7 +20,8 @@ impl Binder<'_> {
         if is_constant { node.folded() } else { Ok(node) }
     }
 
-    /// The node for `expr`, given those of its children. Kept apart so that the recursion's frames stay small.
+    /// The node for `expr`, given the nodes of its children. It is a separate function to keep the
+    /// stack frames of the recursive `bind` small.
     #[inline(never)]
     fn combine(&self, expr: &Expr, mut operands: Vec<Node>) -> Result<Node> {
         let truth = |op| Node::new(op, SqlType::BIGINT);
@@ -125,7 +123,7 @@ impl Node {
         Self::new(Op::Constant(value), sql_type)
     }
 
-    /// The constant that a node without columns comes to.
+    /// Evaluates a node that reads no column, and returns it as a constant.
     pub(super) fn folded(self) -> Result<Self> {
         Ok(Self { op: Op::Constant(self.evaluate(&[])?.into_owned()), ..self })
     }
@@ -134,7 +132,8 @@ impl Node {
         Domain::of(&self.sql_type)
     }
 
-    /// A node that yields this one's values in `domain`. A constant is converted now, and must convert.
+    /// A node that yields this one's values in `domain`. A constant is converted at once, and it is an
+    /// error if that fails.
     pub(super) fn into_domain(self, domain: Domain) -> Result<Self> {
         let sql_type = domain.type_for(&self.sql_type);
         let strength = self.strength.max(Strength::Literal);
@@ -161,10 +160,10 @@ pub(super) fn text_type(collation: Collation) -> SqlType {
 }
 
 pub(super) fn decimal_type(scale: u8) -> SqlType {
-    SqlType::Decimal { precision: 65, scale: scale.min(MAX_SCALE) }
+    SqlType::Decimal { precision: Decimal::MAX_PRECISION, scale: scale.min(Decimal::MAX_SCALE) }
 }
 
-/// The operands of a node whose kind, or checked arity, fixes their number.
+/// The operands as an array. The caller must already know that there are `N`.
 pub(super) fn take<const N: usize>(operands: Vec<Node>) -> [Node; N] {
     operands.try_into().unwrap_or_else(|_| unreachable!("the number of operands was checked"))
 }
@@ -187,7 +186,7 @@ fn read_hex_as_numbers(expr: &Expr, operands: &mut [Node]) {
     }
 }
 
-/// The collation under which strings meet, and its strength.
+/// The collation under which these strings are compared or combined, and its strength.
 pub(super) fn shared_collation<'a>(
     nodes: impl IntoIterator<Item = &'a Node>,
 ) -> Result<(Collation, Strength)> {
@@ -200,7 +199,8 @@ pub(super) fn shared_collation<'a>(
         .collect();
     let strength = strings.iter().map(|&(_, strength)| strength).max().unwrap_or(Strength::Literal);
     let strongest = || strings.iter().filter(|string| string.1 == strength).map(|&(collation, _)| collation);
-    // Among equals, bytes prevail over text, the widest character set over others, and `_bin` over `_ci`.
+    // Among collations of equal strength, `binary` wins over text, `utf8mb4` over other character sets,
+    // and `_bin` over `_ci`.
     let rank = |collation: &Collation| {
         (*collation == Collation::Binary, collation.charset() == "utf8mb4", collation.is_byte_order())
     };

@@ -36,7 +36,7 @@ pub(super) fn extract(fields: RangeInclusive<usize>, day: u32, micros: i64) -> i
     if micros < 0 { -number } else { number }
 }
 
-/// In a mode of `WEEK`, the bit that counts the days before week 1 to the last week of the year before.
+/// The bit of a `WEEK` mode that assigns the days before week 1 to the last week of the previous year.
 pub(super) const WEEKS_SPAN_YEARS: i64 = 2;
 
 /// The year and number of the week that holds `date`, in one of MySQL's eight modes.

@@ -79,7 +79,8 @@ impl Domain {
         }
     }
 
-    /// A value of type `from` in this domain; NULL if it is not a date or time and has to be.
+    /// Converts a value of type `from` to this domain. A value that cannot be read as a date or time
+    /// becomes NULL.
     #[inline]
     pub(super) fn convert<'a>(self, value: Cow<'a, Value>, from: &SqlType) -> Cow<'a, Value> {
         match (self, &*value) {

@@ -18,7 +18,8 @@ use crate::{Column, DatumError, Result, SqlType, TableSchema, Value};
 /// ```
 #[derive(Clone, Debug)]
 pub struct GeneratedColumns {
-    /// By ascending offset, which is an order of evaluation.
+    /// In ascending order of offset. A column depends only on earlier ones, so they are evaluated in
+    /// this order.
     columns: Vec<(usize, Column, BoundExpr)>,
 }
 

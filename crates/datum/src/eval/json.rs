@@ -104,7 +104,8 @@ pub(super) fn order(left: JsonRef<'_>, right: JsonRef<'_>) -> Ordering {
         JsonRef::Bool(_) => 5,
         JsonRef::Sql(_) => 6,
     };
-    // The float decides unless it has rounded two integers together.
+    // Numbers are compared as floats first. The integer breaks the tie when two large integers round to
+    // the same float.
     let number = |value| match value {
         JsonRef::Int(number) => (number as f64, i128::from(number)),
         JsonRef::UInt(number) => (number as f64, i128::from(number)),

@@ -20,15 +20,15 @@ use crate::Collation;
 /// ```
 #[derive(Clone, Debug)]
 pub struct LikePattern {
-    parts: Vec<Part>,
+    tokens: Vec<PatternToken>,
     weigher: Weigher,
     prefix: Vec<u8>,
-    /// The texts between the `%`s, if matching is only a search for these bytes.
+    /// The literal texts between the `%`s. It is set only if a plain search for bytes is enough to match.
     runs: Option<Vec<Finder<'static>>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Part {
+enum PatternToken {
     /// A character with this weight.
     Literal(u128),
     /// `_`.
@@ -42,26 +42,26 @@ impl LikePattern {
     pub fn new(pattern: &[u8], escape: Option<char>, collation: Collation) -> Self {
         let escape = escape.map(String::from).unwrap_or_default();
         let weigher = Weigher::new(collation);
-        let (mut parts, mut runs) = (Vec::new(), vec![Vec::new()]);
+        let (mut tokens, mut runs) = (Vec::new(), vec![Vec::new()]);
         let mut rest = characters(pattern, collation).peekable();
         while let Some(character) = rest.next() {
             let escaped = rest.next_if(|_| character == escape.as_bytes());
             match (escaped, character) {
-                (None, b"%") if parts.last() == Some(&Part::Any) => {}
+                (None, b"%") if tokens.last() == Some(&PatternToken::Any) => {}
                 (None, wildcard @ (b"%" | b"_")) => {
-                    parts.push(if wildcard == b"%" { Part::Any } else { Part::One });
+                    tokens.push(if wildcard == b"%" { PatternToken::Any } else { PatternToken::One });
                     runs.push(Vec::new());
                 }
                 (Some(literal), _) | (None, literal) => {
-                    parts.push(Part::Literal(weigher.compute(literal)));
+                    tokens.push(PatternToken::Literal(weigher.compute(literal)));
                     let last = runs.len() - 1;
                     runs[last].extend_from_slice(literal);
                 }
             }
         }
-        let is_search = collation.is_byte_order() && !parts.contains(&Part::One);
+        let is_search = collation.is_byte_order() && !tokens.contains(&PatternToken::One);
         let finders = is_search.then(|| runs.iter().map(|run| Finder::new(run).into_owned()).collect());
-        Self { parts, weigher, prefix: runs.swap_remove(0), runs: finders }
+        Self { tokens, weigher, prefix: runs.swap_remove(0), runs: finders }
     }
 
     /// The text before the first wildcard, unescaped. Every match starts with it, under the collation.
@@ -76,7 +76,7 @@ impl LikePattern {
 
     /// Whether it is the prefix and then `%`, so that every text with that prefix matches.
     pub fn is_prefix_match(&self) -> bool {
-        self.wildcards() == [Part::Any]
+        self.wildcards() == [PatternToken::Any]
     }
 
     /// Whether `text` matches. The time is at most proportional to the product of the two lengths.
@@ -97,31 +97,35 @@ impl LikePattern {
         }
     }
 
-    /// The parts from the first wildcard on.
-    fn wildcards(&self) -> &[Part] {
-        &self.parts[self.parts.iter().take_while(|part| matches!(part, Part::Literal(_))).count()..]
+    /// The tokens from the first wildcard on.
+    fn wildcards(&self) -> &[PatternToken] {
+        &self.tokens
+            [self.tokens.iter().take_while(|token| matches!(token, PatternToken::Literal(_))).count()..]
     }
 
     fn matches_by_character(&self, text: &[u8]) -> bool {
-        let (mut parts, mut rest) = (&self.parts[..], characters(text, self.weigher.collation));
-        // Only the latest `%` ever needs to take more text: it can absorb whatever an earlier one could.
+        let (mut tokens, mut rest) = (&self.tokens[..], characters(text, self.weigher.collation));
+        // On a mismatch, it is enough to backtrack to the latest `%`, which can match any text that an
+        // earlier one could.
         let mut retry = None;
         loop {
-            if let [Part::Any, after @ ..] = parts {
+            if let [PatternToken::Any, after @ ..] = tokens {
                 if after.is_empty() {
                     return true;
                 }
-                (parts, retry) = (after, Some((after, rest.clone())));
+                (tokens, retry) = (after, Some((after, rest.clone())));
             }
-            let Some(character) = rest.next() else { return parts.is_empty() };
-            match (parts, &mut retry) {
-                ([Part::One, after @ ..], _) => parts = after,
-                ([Part::Literal(weight), after @ ..], _) if *weight == self.weigher.weigh(character) => {
-                    parts = after
+            let Some(character) = rest.next() else { return tokens.is_empty() };
+            match (tokens, &mut retry) {
+                ([PatternToken::One, after @ ..], _) => tokens = after,
+                ([PatternToken::Literal(weight), after @ ..], _)
+                    if *weight == self.weigher.weigh(character) =>
+                {
+                    tokens = after
                 }
                 (_, Some((after, resume))) => {
                     resume.next();
-                    (parts, rest) = (after, resume.clone());
+                    (tokens, rest) = (after, resume.clone());
                 }
                 (_, None) => return false,
             }
@@ -129,7 +133,8 @@ impl LikePattern {
     }
 }
 
-/// Gives characters numbers that are equal when the collation holds the characters equal.
+/// Maps each character to a number, such that characters which are equal under the collation get the
+/// same number.
 #[derive(Clone, Debug)]
 pub(super) struct Weigher {
     collation: Collation,

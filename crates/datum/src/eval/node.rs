@@ -14,7 +14,8 @@ pub(super) struct Node {
     pub strength: Strength,
 }
 
-/// Whose collation prevails when two strings meet: the stronger one's. MySQL calls it coercibility.
+/// Decides which collation is used when two strings are compared or combined: the stronger one wins.
+/// MySQL calls this coercibility.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Strength {
     NotText,
@@ -49,12 +50,13 @@ pub(super) enum Op {
     /// A LIKE whose pattern varies with the row.
     LikeRow(Box<[Node; 2]>, Option<char>, Collation),
     Arithmetic(ArithmeticOp, Box<[Node; 2]>),
-    /// The result of the first true condition, else the result after those.
+    /// The result that belongs to the first true condition. One more result follows those, for `ELSE`.
     Case {
         conditions: Vec<Node>,
         results: Vec<Node>,
     },
-    /// The result of the first check that the input passes, else the result after those.
+    /// The result that belongs to the first check that the input passes. One more result follows those,
+    /// for `ELSE`.
     Switch {
         input: Box<Node>,
         checks: Vec<Check>,
@@ -74,7 +76,7 @@ pub(super) enum Op {
     Json(Function, Vec<Node>, Vec<Path>),
 }
 
-/// One comparison of an input that is evaluated once, however many there are.
+/// One comparison with an input. Several can share the input, which is then evaluated only once.
 #[derive(Clone, Debug)]
 pub(super) enum Check {
     /// The node yields values of the domain.
@@ -193,7 +195,7 @@ fn evaluate_all<'a>(nodes: &'a [Node], row: &'a (impl Row + ?Sized)) -> Result<V
     nodes.iter().map(|node| node.evaluate(row)).collect()
 }
 
-/// AND of the truths if `all`, else OR. It stops at the first one that decides.
+/// The AND of `truths` if `all` is set, and otherwise their OR. It stops as soon as the result is known.
 fn combine(truths: impl Iterator<Item = Result<Option<bool>>>, all: bool) -> Result<Option<bool>> {
     let mut outcome = Some(all);
     for truth in truths {
@@ -206,7 +208,7 @@ fn combine(truths: impl Iterator<Item = Result<Option<bool>>>, all: bool) -> Res
     Ok(outcome)
 }
 
-/// The position of the first truth that is true, or their number if none is.
+/// The position of the first of `truths` that is true, or their count if none is.
 fn first_true(truths: impl Iterator<Item = Result<Option<bool>>>) -> Result<usize> {
     let mut position = 0;
     for truth in truths {

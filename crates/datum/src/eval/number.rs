@@ -2,15 +2,13 @@
 
 use std::borrow::Cow;
 
-use super::bind::{MAX_SCALE, decimal_type};
+use super::bind::decimal_type;
 use super::call::convert_args;
 use super::convert::{Domain, integer, scale, to_float, whole};
 use super::fault;
 use super::node::{Node, Op};
+use crate::decimal::DIVISION_DIGITS;
 use crate::{ArithmeticOp, Collation, DatumError, Decimal, Function, Result, SqlType, Value};
-
-/// The digits that division adds to the dividend's scale: MySQL's default `div_precision_increment`.
-const DIVISION_DIGITS: u8 = 4;
 
 #[derive(Clone, Copy)]
 enum Rounding {
@@ -101,7 +99,9 @@ pub(super) fn bind_call(function: Function, args: Vec<Node>) -> Result<Node> {
     let sql_type = match (function, domain, args.get(1).map(|digits| digits.constant().and_then(integer))) {
         (Sign, ..) => SqlType::BIGINT,
         (Ceil | Floor | Round, Domain::Decimal, None) => decimal_type(0),
-        (_, Domain::Decimal, Some(Some(digits))) => decimal_type(digits.clamp(0, MAX_SCALE.into()) as u8),
+        (_, Domain::Decimal, Some(Some(digits))) => {
+            decimal_type(digits.clamp(0, Decimal::MAX_SCALE.into()) as u8)
+        }
         _ => args[0].sql_type.clone(),
     };
     Ok(Node::new(Op::Call(function, args, Collation::Binary), sql_type))

@@ -92,7 +92,8 @@ fn slice(text: &[u8], skipped: i128, taken: i128, collation: Collation) -> &[u8]
     &rest[..span(rest, taken)]
 }
 
-/// MySQL maps one character to one, so `ß` stays, and leaves binary strings alone.
+/// MySQL maps each character to a single character, so `ß` stays as it is. It leaves binary strings
+/// unchanged.
 fn change_case<I: ExactSizeIterator<Item = char>>(
     text: &[u8],
     collation: Collation,

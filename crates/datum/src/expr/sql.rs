@@ -46,7 +46,7 @@ pub(crate) fn write_list<T>(
     })
 }
 
-/// Writes a constant in a spelling that also tells its kind.
+/// Writes a constant so that it is read back as the same kind of value.
 pub(crate) fn write_literal(f: &mut Formatter<'_>, value: &Value) -> fmt::Result {
     match value {
         Value::Null => f.write_str("NULL"),
@@ -114,7 +114,8 @@ impl Expr {
 struct Sql<'a> {
     expr: &'a Expr,
     columns: &'a [Column],
-    /// An operator under an operator gets parentheses, so precedence never matters.
+    /// Whether the expression is an operand of an operator. It is then put in parentheses, so that
+    /// precedence never matters.
     is_operand: bool,
 }
 

@@ -35,7 +35,7 @@ const FALSE: u8 = 2;
 const HEADER: usize = 8;
 const KEY_ENTRY: usize = 6;
 const VALUE_ENTRY: usize = 5;
-/// Where `serde_json` stops too. MySQL and TiDB stop at 100.
+/// The nesting limit of `serde_json`. That of MySQL and TiDB is 100.
 const MAX_DEPTH: usize = 128;
 
 /// A well-formed JSON document. Equality is that of the binary form, so `1` differs from `1.0`.

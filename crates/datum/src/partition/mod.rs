@@ -197,7 +197,8 @@ impl Partitioning {
         &self.scheme
     }
 
-    /// What rows are partitioned on, unless the form is unroutable or `KEY`, whose hash depends on the server.
+    /// What rows are partitioned on. `None` if the scheme is unroutable, or is `KEY`, whose hash
+    /// depends on the server.
     pub fn key(&self) -> Option<&PartitionKey> {
         match &self.scheme {
             PartitionScheme::Range { key, .. }

@@ -151,11 +151,12 @@ impl PartitionKey {
         }
     }
 
-    /// What bounds and lists are compared with, for a value of one of the key's columns.
+    /// Turns a value of one of the key's columns into the value that bounds and lists are compared with.
     ///
-    /// `TO_DAYS` of a date with a zero month or day is NULL. `YEAR` and otherwise `TO_DAYS` never
-    /// decrease as the date grows, so a range of dates maps to a range of keys. An
-    /// [`Expression`](Self::Expression) needs the whole row and is not applied; only a [`Router`] computes it.
+    /// `TO_DAYS` of a date with a zero month or day is NULL. Apart from that, `YEAR` and `TO_DAYS`
+    /// never decrease as the date grows, so a range of dates maps to a range of keys. An
+    /// [`Expression`](Self::Expression) needs the whole row and is not applied; only a [`Router`]
+    /// computes it.
     pub fn apply(&self, value: &Value) -> Value {
         self.apply_to(Cow::Borrowed(value)).into_owned()
     }

@@ -20,7 +20,7 @@ impl Partitioning {
                 write_columns(f, columns, schema)?;
                 f.write_str(")")?;
             }
-            // Not MySQL's syntax: any real clause would claim a rule that the table does not follow.
+            // This is not MySQL's syntax. Any real clause would state a rule that the table does not follow.
             PartitionScheme::Unroutable { form } => write!(f, "UNROUTABLE {}", Text(form))?,
         }
         let mut types = Vec::new();

@@ -2,7 +2,8 @@
 
 use crate::{Expr, SqlType, Value};
 
-/// A column. Its id in row encodings is its offset plus one, unless [`TableIds`](super::TableIds) differ.
+/// A column. Its id in row encodings is its offset plus one, unless [`TableIds`](super::TableIds) gives
+/// another.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Column {
     pub(super) name: String,

@@ -9,7 +9,7 @@ use crate::Value;
 /// belong to one copy of a table and not to its definition, which is why a [`TableSchema`] has none.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct TableIds {
-    /// By offset: the id, and the value of the rows that were written before the column existed.
+    /// For each column offset, the column's id and its value in rows that were written before it existed.
     columns: Vec<(i64, Value)>,
     indexes: Vec<Option<i64>>,
 }
@@ -33,8 +33,8 @@ impl TableIds {
         self
     }
 
-    /// Adds the index at the next offset. `None` stands for one without keys in each partition, such
-    /// as a global index.
+    /// Adds the index at the next offset. `None` stands for an index whose keys are not stored with
+    /// each partition, such as a global index.
     #[must_use]
     pub fn with_index(mut self, id: Option<i64>) -> Self {
         self.indexes.push(id);

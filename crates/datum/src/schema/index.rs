@@ -7,7 +7,8 @@ use crate::{Expr, SqlType};
 pub struct IndexPart {
     pub(super) column: usize,
     pub(super) prefix: Option<u32>,
-    /// An expression, and its element type if multi-valued, until a table gives it a hidden column.
+    /// The expression, and its element type if the index is multi-valued. It is held here until the
+    /// index is added to a table, which makes a hidden column of it.
     pub(super) pending: Option<Box<(Expr, Option<SqlType>)>>,
 }
 
@@ -44,7 +45,7 @@ impl IndexPart {
     }
 }
 
-/// An index. Its id in keys is its offset plus one, unless [`TableIds`](super::TableIds) differ.
+/// An index. Its id in keys is its offset plus one, unless [`TableIds`](super::TableIds) gives another.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Index {
     pub(super) name: String,

@@ -1,4 +1,4 @@
-//! What a definition holds that cannot be analyzed.
+//! The parts of a table's definition that cannot be analyzed.
 //!
 //! A column that is left out keeps its place, since files without a header are read by position. It counts as
 //! virtual, so no source is asked for it, and no expression, index or partitioning can use it.
@@ -6,7 +6,8 @@
 use super::{Clustering, Column, TableSchema};
 use crate::{Collation, Expr, PartitionScheme, Partitioning, SqlType, Value};
 
-/// Sentences about how a definition was read. They are not part of it, so they are neither stored nor compared.
+/// Warnings that arose while a definition was read. They are not part of the definition, so they are
+/// neither stored nor compared.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Remarks(Vec<String>);
 

@@ -70,7 +70,7 @@ impl TableSchema {
                 |column: &Column, error| DatumError::Schema(format!("column {:?}: {error}", column.name));
             check_column(&columns, offset).map_err(|error| named(&columns[offset], error))?;
             let column = &mut columns[offset];
-            // A column copied from another table leaves its index behind.
+            // A hidden column that was copied from another table has no index here, so it becomes visible.
             column.hidden = false;
             if let Some(default) = &column.default {
                 column.default = Some(column.sql_type.coerce(default).map_err(|error| named(column, error))?);
@@ -200,7 +200,8 @@ impl TableSchema {
             return refuse(reason);
         }
         for (position, part) in index.parts.iter_mut().enumerate() {
-            // Each hidden column belongs to one index member, so naming one copies its expression.
+            // Each hidden column belongs to one index member. A second member that names it gets a copy
+            // of its expression.
             if let Some(column) = self.columns.get(part.column).filter(|column| column.hidden) {
                 let element = column.array.then(|| column.sql_type.clone());
                 part.pending = column.expression.clone().map(|expression| Box::new((expression, element)));
@@ -290,7 +291,8 @@ fn check_column(columns: &[Column], offset: usize) -> Result<()> {
     column.expression.iter().try_for_each(|expression| check_expression(expression, columns, offset))
 }
 
-/// Checks the expression of the generated column at `offset`. Offset order is then an order of evaluation.
+/// Checks the expression of the generated column at `offset`. It may not read a later generated column,
+/// so that columns can be evaluated in offset order.
 fn check_expression(expression: &Expr, columns: &[Column], offset: usize) -> Result<()> {
     if expression.depth() > Expr::MAX_DEPTH {
         return refuse(format!("its expression is nested more than {} levels deep", Expr::MAX_DEPTH));

@@ -31,7 +31,7 @@ impl Display for TableSchema {
 impl TableSchema {
     fn write_column(&self, f: &mut Formatter<'_>, column: &Column) -> fmt::Result {
         write!(f, "{} {}", Name(&column.name), column.sql_type)?;
-        // Neither attribute is MySQL's.
+        // `OPTIONAL` and `LEFT OUT` are our own additions to MySQL's syntax.
         if column.optional {
             f.write_str(" OPTIONAL")?;
         }
@@ -48,7 +48,8 @@ impl TableSchema {
         f.write_str(" DEFAULT ")?;
         match (&column.sql_type, default) {
             (SqlType::Bit { .. } | SqlType::String { .. }, _) => write_literal(f, default),
-            // Zero is not a member, although a member may have its name, the empty string.
+            // Zero is written as a number. Its name is the empty string, which could also be the name
+            // of a member.
             (SqlType::Enum { .. } | SqlType::Set { .. }, Value::UInt(0)) => f.write_str("0"),
             (sql_type, _) => Text(&sql_type.format(default)).fmt(f),
         }

@@ -12,7 +12,8 @@ use crate::{
 };
 
 impl SqlType {
-    /// Reads a value from MySQL's text for it. No text means `NULL`: the caller knows its spelling.
+    /// Parses a value from MySQL's text form. It never gives `NULL`, since only the caller knows how
+    /// that is spelt.
     ///
     /// `CHAR` loses trailing spaces and `BINARY` is padded with zeros. `BIT` takes a decimal number,
     /// `b'101'` or `0x1F`. A `TIMESTAMP` is in UTC unless it ends in an offset.
@@ -148,7 +149,7 @@ impl SqlType {
         }
     }
 
-    /// Refuses `text` with a `problem` that this type's name completes.
+    /// The error for an invalid `text`. Its message is `problem` followed by the name of this type.
     #[cold]
     pub(super) fn refuse(&self, text: impl AsRef<[u8]>, problem: &str) -> DatumError {
         DatumError::value(text, format_args!("{problem} {self}"))
@@ -221,7 +222,8 @@ fn parse_bits(text: &[u8]) -> Option<i128> {
     i128::from_str_radix(str::from_utf8(digits).ok()?, radix).ok()
 }
 
-/// Rust also reads `inf` and `NaN`, which MySQL has no use for; neither ends in a digit or a point.
+/// Rust also parses `inf` and `NaN`, which MySQL does not allow. They are refused because they do not
+/// end in a digit or a point.
 #[inline]
 fn parse_float<T: std::str::FromStr>(text: &[u8]) -> Option<T> {
     str::from_utf8(text).ok().filter(|_| matches!(text.last(), Some(b'0'..=b'9' | b'.')))?.parse().ok()

@@ -55,13 +55,14 @@ impl SqlType {
         })
     }
 
-    /// Appends the key of `value` in a column's statistics, where `ENUM` and `SET` go by name.
+    /// Appends the key of `value` in a column's statistics, where `ENUM` and `SET` values are encoded
+    /// by name.
     pub fn write_key(&self, value: &Value, out: &mut Vec<u8>) -> Result<()> {
         self.with_raw(value, |raw| self.put_column_key(raw, out))
     }
 
-    /// Appends the key of `value` as a member of an index: `ENUM` and `SET` go by number, and a
-    /// string is cut to `prefix` characters.
+    /// Appends the key of `value` as a member of an index. `ENUM` and `SET` values are encoded by
+    /// number, and a string is cut to `prefix` characters.
     pub fn write_index_key(&self, value: &Value, prefix: Option<u32>, out: &mut Vec<u8>) -> Result<()> {
         self.with_raw(value, |raw| self.put_index_key(raw, prefix, out))
     }
@@ -250,7 +251,8 @@ impl SqlType {
         Ok(raw)
     }
 
-    /// As for a cell, except that bytes are a sort key and a name becomes its number.
+    /// Like `raw_of_cell`, except that a string gives its sort key, and the name of an `ENUM` or `SET`
+    /// value gives its number.
     fn raw_of_key<'a>(&self, key: &'a [u8]) -> Result<Raw<'a>> {
         let (Some(members), Some(mut groups)) = (self.members(), key.strip_prefix(&[codec::BYTES])) else {
             return self.raw_of_cell(key);
@@ -333,7 +335,7 @@ impl SqlType {
             }
             // Adding zero turns -0.0 into 0.0 and changes nothing else.
             (Raw::Float(number), _) => self.put_cell(Raw::Float(number + 0.0), out),
-            // Decimals compare as bytes only under one header.
+            // Decimals compare correctly as bytes only if they have the same precision and scale.
             (Raw::StoredDecimal(stored), Self::Decimal { precision, scale })
                 if !stored.starts_with(&[*precision, *scale]) =>
             {

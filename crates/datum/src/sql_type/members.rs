@@ -73,7 +73,8 @@ impl<'a> Members<'a> {
 
     fn position(&self, name: &[u8]) -> Option<usize> {
         self.names.iter().position(|member| member.as_bytes() == name).or_else(|| {
-            // A key stops at invalid UTF-8, which would match a name by its start.
+            // A sort key ends at the first byte of invalid UTF-8, so such a name could match a member
+            // by its start alone.
             str::from_utf8(name).ok()?;
             let name = if self.collation == Collation::Binary { name } else { trim_spaces(name) };
             self.position_of_key(self.collation.sort_key(name, &mut Vec::new()))
@@ -94,7 +95,8 @@ impl<'a> Members<'a> {
         number.ok_or_else(|| self.refuse(self.collation.text_of_key(key)))
     }
 
-    /// Keys are made a character at a time, so a set's key is its members' keys, in order, between commas.
+    /// The mask of the `SET` value with the sort key `key`. Sort keys are made character by character,
+    /// so that key is the keys of the members in order, separated by the key of a comma.
     fn mask_of_key(&self, mut key: &[u8]) -> Option<u64> {
         if key.is_empty() {
             return Some(0);

@@ -1,5 +1,5 @@
-//! Quick ways with datums and stored decimals. Each gives up on anything unusual, errors included, and
-//! leaves that to the general loop.
+//! Fast paths for datums and stored decimals. Each returns `None` on anything unusual, errors included,
+//! and leaves that to the general loop.
 
 use datum::{DecimalLayout, Storage, codec};
 use sketches::{Lanes, ShortInput};
@@ -8,7 +8,8 @@ use super::words::WordForm;
 use super::{ColumnType, Scratch};
 use crate::decimals::{is_whole_decimal, read_exactly, unscale_words};
 
-/// Replaces `words` with the values of `cells`, if each is hashed as its word would be.
+/// Replaces `words` with the values of `cells`. It returns `None` if hashing a word would give another
+/// result than hashing its cell.
 pub(super) fn words_of_cells(
     cells: &[&[u8]],
     column_type: &ColumnType,
@@ -93,7 +94,8 @@ fn decimal_words(
     })
 }
 
-/// Replaces `scratch.hashes` with the hashes of `cells` as they are, if their flags and lengths are those of numbers.
+/// Replaces `scratch.hashes` with the hashes of the unchanged `cells`. It returns `None` unless all
+/// have the flag and length of a number.
 pub(super) fn hash_cells(cells: &[&[u8]], storage: Storage, scratch: &mut Scratch) -> Option<()> {
     let is_integer = |cell: &&[u8]| match **cell {
         [codec::VARINT | codec::UVARINT, .., last] => last < 0x80 && cell.len() <= 11,
@@ -120,7 +122,7 @@ pub(super) fn hash_stored(stored: &[&[u8]], storage: Storage, scratch: &mut Scra
     Some(())
 }
 
-/// Whether any cell is as short as only a NULL is.
+/// Whether any cell is at most one byte long, as a NULL is.
 pub(super) fn may_hold_null(cells: &[&[u8]]) -> bool {
     Lanes::widest().run(
         #[inline(always)]

@@ -229,7 +229,8 @@ impl ColumnCounter {
         self.count_one_by_one(Values::Cells(ByteValues::Slices(cells)), None, column_type, scratch)
     }
 
-    /// Counts numbers by the bytes that they were stored in, as TiKV does. Leaves their sizes out.
+    /// Counts numbers by hashing the bytes that they were stored in, as TiKV does. The caller adds
+    /// their sizes.
     fn count_as_stored(&mut self, cells: &[&[u8]], storage: Storage, scratch: &mut Scratch) -> Option<()> {
         let is_integer = matches!(storage, Storage::Signed | Storage::Unsigned | Storage::Duration);
         if !is_integer || self.varints.count(cells, &mut self.slot, scratch).is_none() {

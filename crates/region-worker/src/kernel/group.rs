@@ -11,7 +11,8 @@ use crate::{Column, Values, WorkerError};
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Member {
     pub(crate) offset: usize,
-    /// TiKV ignores prefixes, and TiDB scans the index instead. Cutting here saves that scan.
+    /// The prefix length of an index member. TiKV ignores it, so TiDB has to scan such an index.
+    /// Applying it here saves that scan.
     pub(crate) prefix: Option<u32>,
 }
 
@@ -56,7 +57,8 @@ impl GroupCounter {
         Ok(())
     }
 
-    /// The usual composite key, of integers and dates without NULLs, laid out by column.
+    /// The fast path for the usual composite key, which holds integers and dates without NULLs. It
+    /// works on one column at a time.
     fn hash_words(
         &mut self,
         columns: &[Column<'_>],

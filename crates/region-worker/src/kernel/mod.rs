@@ -33,10 +33,12 @@ type Rows<'a> = Option<&'a [u32]>;
 pub(crate) struct ColumnType {
     sql_type: SqlType,
     decimal: Option<DecimalLayout>,
-    /// By precision, the layouts that a decimal of the column's scale may be stored in and fit a word.
+    /// For each precision up to 18, the layout with the column's scale. A row may store a decimal in
+    /// any of them.
     narrow_decimals: Vec<Option<DecimalLayout>>,
-    /// TiKV hashes a value in whichever form it was stored, so 1 in a format-1 row and 1 in a
-    /// format-2 row count as two values. Counts are looked up by value, so with them we hash one form.
+    /// Whether values are hashed in one canonical form, which is needed to look up their counts by
+    /// value. TiKV hashes the form that was stored, so a 1 in row format 1 and a 1 in row format 2
+    /// count as two values.
     normalizes: bool,
 }
 
@@ -53,8 +55,8 @@ impl ColumnType {
         Self { sql_type, decimal, narrow_decimals, normalizes }
     }
 
-    /// Whether the least and the greatest value are wanted. Words do not order `ENUM` and `SET` by name,
-    /// as their keys do.
+    /// Whether the least and the greatest value are tracked. They are not for `ENUM` and `SET`, whose
+    /// words are ordered by number while their keys are ordered by name.
     fn tracks_extremes(&self) -> bool {
         self.normalizes
             && self.sql_type.is_ordered()
@@ -93,7 +95,7 @@ pub(crate) struct Scratch {
     input: Vec<u8>,
 }
 
-/// The memory of a list of slices, kept from one batch to the next although what they borrow is not.
+/// An empty list of slices, kept so that the next batch can reuse its allocation.
 #[derive(Debug, Default)]
 struct SpareSlices(Vec<&'static [u8]>);
 

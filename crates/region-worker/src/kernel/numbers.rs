@@ -1,4 +1,5 @@
-//! Counts words: in a window while they lie close together, and else by hashing them in batches.
+//! Counts words. While they lie in a narrow range they go to an array of counters, and otherwise they
+//! are hashed in batches.
 
 use datum::codec;
 
@@ -64,7 +65,7 @@ impl WordCounter {
         Ok(())
     }
 
-    /// Moves the window over `span` if need be. Returns `false` if no window pays.
+    /// Replaces the window if it does not cover `span`. Returns `false` if `span` is too wide for a window.
     fn make_window_hold(&mut self, span: Span, slot: &mut OpenSlot, scratch: &mut Scratch) -> bool {
         if self.window.holds(span, scratch.words.len()) {
             return true;

@@ -12,7 +12,7 @@ const MAX_WAITING: usize = 16 << 10;
 #[derive(Debug)]
 pub(super) struct OpenSlot {
     pub(super) summary: SlotSummary,
-    /// Hashes that the sketch has yet to see. They wait only while it is empty.
+    /// Hashes that are not in the sketch yet. They are buffered only while the sketch is empty.
     waiting: Vec<u64>,
 }
 
@@ -61,7 +61,7 @@ impl OpenSlot {
         self.summary.sketch.memory() + self.waiting.capacity() * size_of::<u64>()
     }
 
-    /// At most what the hashes so far take once they are packed, each with a count of 32 bits.
+    /// An upper bound on the memory that the hashes so far take once they are packed with 32-bit counts.
     pub(super) fn packed_memory(&self) -> usize {
         (self.summary.sketch.len() + self.waiting.len()) * (size_of::<u64>() + size_of::<u32>())
     }

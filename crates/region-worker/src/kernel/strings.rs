@@ -1,4 +1,5 @@
-//! Counts strings: by tallying them while they are few, and else by hashing their sort keys in batches.
+//! Counts strings. While there are few distinct ones they go to a small table, and otherwise their sort
+//! keys are hashed in batches.
 
 use datum::{Collation, codec};
 use sketches::{Extremes, Lanes, leading_word};
@@ -54,8 +55,8 @@ impl StringCounter {
         self.drain_tally(slot, scratch);
         let bounds = self.extremes.as_ref().and_then(|found| found.extremes.bounds());
         for sort_key in bounds.into_iter().flat_map(<[_; 2]>::from) {
-            let mut key = vec![codec::BYTES];
-            codec::write_groups(sort_key, &mut key);
+            let mut key = Vec::new();
+            codec::write_string_key(sort_key, &mut key);
             slot.summary.extremes.include(&key);
         }
     }
@@ -94,7 +95,8 @@ impl StringCounter {
     }
 }
 
-/// Extremes that turn most strings away by their first 8 bytes, without a call to `memcmp`.
+/// Tracks the least and the greatest sort key. Most keys are ruled out by their first 8 bytes, without
+/// a call to `memcmp`.
 #[derive(Debug, Default)]
 struct SortKeyExtremes {
     extremes: Extremes,

@@ -1,15 +1,16 @@
-//! Counts the few short strings of a flag, status or category column without hashing each row's.
+//! Counts the few short strings of a flag, status or category column, without computing the sketch's
+//! hash for every row.
 
-use sketches::{LONG_PRINT, Lanes, MAX_PRINTED_LEN, Print};
+use sketches::{Fingerprint, LONG_FINGERPRINT, Lanes, MAX_FINGERPRINT_LEN};
 
 use crate::loops::increment;
 
 const SLOT_BITS: u32 = 8;
-/// A string that finds this many places in a row taken by others is refused.
+/// A string is refused if this many consecutive slots are taken by other strings.
 const MAX_PROBES: usize = 4;
 const SLOTS: usize = (1 << SLOT_BITS) + MAX_PROBES;
-/// The print of no string, not even a long one.
-const FREE: Print = [0, 0, 0, u64::MAX];
+/// Marks a free slot. No string has this fingerprint, not even a long one.
+const FREE: Fingerprint = [0, 0, 0, u64::MAX];
 /// The counter of the strings that are not in their first slot.
 const ELSEWHERE: usize = SLOTS;
 /// The strings that are looked up before any is counted.
@@ -18,50 +19,52 @@ const RUN: usize = 64;
 /// A small table of strings and their counts.
 #[derive(Debug, Default)]
 pub(super) struct Tally {
-    /// Both are empty until the first string.
-    prints: Vec<Print>,
+    /// The fingerprint in each slot. This and `counts` are empty until the first string arrives.
+    fingerprints: Vec<Fingerprint>,
     counts: Vec<u64>,
     /// The slot and the bytes of each string.
     texts: Vec<(usize, Vec<u8>)>,
 }
 
 impl Tally {
-    /// Counts the first of `strings` and returns the others. Those without a place go to `refused`.
+    /// Counts up to `RUN` of `strings`, and returns the rest. Those that find no slot are added to `refused`.
     pub(super) fn count_some<'a, 'b>(
         &mut self,
         strings: &'b [&'a [u8]],
         refused: &mut Vec<&'a [u8]>,
     ) -> &'b [&'a [u8]] {
-        self.prints.resize(SLOTS, FREE);
+        self.fingerprints.resize(SLOTS, FREE);
         self.counts.resize(SLOTS + 1, 0);
         let (run, rest) = strings.split_at(strings.len().min(RUN));
-        let (mut prints, mut places, held) = ([FREE; RUN], [0; RUN], &self.prints[..SLOTS]);
-        Lanes::widest().print_slices(run, &mut prints);
+        let (mut fingerprints, mut places, held) = ([FREE; RUN], [0; RUN], &self.fingerprints[..SLOTS]);
+        Lanes::widest().fingerprint_slices(run, &mut fingerprints);
         Lanes::widest().run(
             #[inline(always)]
             || {
-                for (place, print) in places.iter_mut().zip(&prints[..run.len()]) {
-                    let home = home(*print);
-                    *place = if held[home] == *print { home } else { ELSEWHERE };
+                for (place, fingerprint) in places.iter_mut().zip(&fingerprints[..run.len()]) {
+                    let home = home(*fingerprint);
+                    *place = if held[home] == *fingerprint { home } else { ELSEWHERE };
                 }
             },
         );
         increment(&mut self.counts, &places[..run.len()], |place| place);
         if std::mem::take(&mut self.counts[ELSEWHERE]) > 0 {
             let elsewhere = (0..run.len()).filter(|&at| places[at] == ELSEWHERE);
-            refused
-                .extend(elsewhere.filter(|&at| self.probe(run[at], prints[at]).is_none()).map(|at| run[at]));
+            refused.extend(
+                elsewhere.filter(|&at| self.probe(run[at], fingerprints[at]).is_none()).map(|at| run[at]),
+            );
         }
         rest
     }
 
     /// Counts `text`, unless there is no place for it.
-    fn probe(&mut self, text: &[u8], print: Print) -> Option<()> {
-        (print != LONG_PRINT).then_some(())?;
-        let fits = |&place: &usize| self.prints[place] == print || self.prints[place] == FREE;
-        let place = (home(print)..).take(MAX_PROBES).find(fits)?;
+    fn probe(&mut self, text: &[u8], fingerprint: Fingerprint) -> Option<()> {
+        (fingerprint != LONG_FINGERPRINT).then_some(())?;
+        let fits =
+            |&place: &usize| self.fingerprints[place] == fingerprint || self.fingerprints[place] == FREE;
+        let place = (home(fingerprint)..).take(MAX_PROBES).find(fits)?;
         if self.counts[place] == 0 {
-            self.prints[place] = print;
+            self.fingerprints[place] = fingerprint;
             self.texts.push((place, text.to_vec()));
         }
         self.counts[place] += 1;
@@ -74,14 +77,17 @@ impl Tally {
     }
 
     pub(super) fn memory(&self) -> usize {
-        size_of_val(&self.prints[..]) + size_of_val(&self.counts[..]) + self.texts.len() * 2 * MAX_PRINTED_LEN
+        size_of_val(&self.fingerprints[..])
+            + size_of_val(&self.counts[..])
+            + self.texts.len() * 2 * MAX_FINGERPRINT_LEN
     }
 }
 
 /// The slot where a string is looked for first.
 #[inline(always)]
-fn home(print: Print) -> usize {
-    let mixed = print[0].wrapping_add(print[1].rotate_left(13)) ^ (print[2] ^ print[3]).rotate_left(37);
+fn home(fingerprint: Fingerprint) -> usize {
+    let mixed = fingerprint[0].wrapping_add(fingerprint[1].rotate_left(13))
+        ^ (fingerprint[2] ^ fingerprint[3]).rotate_left(37);
     (mixed.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - SLOT_BITS)) as usize
 }
 

@@ -1,4 +1,5 @@
-//! Counts the varints of rows of format 1 in a window, where they are to be hashed as they are stored.
+//! Counts the varints of row format 1 in an array of counters, for requests that hash values as they
+//! are stored.
 
 use datum::codec;
 use sketches::{Lanes, hash64, leading_word};
@@ -13,7 +14,8 @@ const CONTINUATIONS: u64 = 0x8080_8080_8080_8080;
 #[derive(Debug)]
 pub(super) struct VarintCounter {
     flag: u8,
-    /// Of the numbers so far. Signed ones stay in zigzag form, which keeps small ones close together.
+    /// The span of the numbers so far. Signed ones stay in zigzag form, which keeps small ones close
+    /// together.
     span: Option<Span>,
     window: Window,
 }
@@ -27,7 +29,8 @@ impl VarintCounter {
         self.window.memory()
     }
 
-    /// Counts `cells` without their sizes, unless they are not all varints or lie too far apart.
+    /// Counts `cells`, but leaves their sizes to the caller. It returns `None` if they are not all
+    /// varints, or lie too far apart.
     pub(super) fn count(
         &mut self,
         cells: &[&[u8]],
@@ -58,12 +61,13 @@ impl VarintCounter {
     }
 }
 
-/// Replaces `numbers` with those in `cells`, if each is `flag` and the shortest varint of under 64 bits.
-/// `rests` is overwritten.
+/// Replaces `numbers` with those in `cells`. It returns `None` unless each cell is `flag` followed by
+/// the shortest encoding of a number below 2^63. `rests` is overwritten.
 fn read_all(flag: u8, cells: &[&[u8]], numbers: &mut Vec<u64>, rests: &mut Vec<u64>) -> Option<()> {
     numbers.resize(cells.len(), 0);
     rests.resize(cells.len(), 0);
-    // First the bytes: the first eight, and apart from them the length and the last.
+    // The first pass gathers the first eight bytes of each varint in `numbers`, and its length and last
+    // byte in `rests`.
     for ((first_eight, rest), cell) in numbers.iter_mut().zip(&mut *rests).zip(cells) {
         let varint = cell.strip_prefix(&[flag]).filter(|varint| varint.len() <= 9)?;
         *rest = u64::from(*varint.last()?) << 8 | varint.len() as u64;
@@ -75,7 +79,8 @@ fn read_all(flag: u8, cells: &[&[u8]], numbers: &mut Vec<u64>, rests: &mut Vec<u
             let mut faults = 0;
             for (number, &rest) in numbers.iter_mut().zip(&*rests) {
                 let (len, last) = (rest & 0xff, rest >> 8);
-                // Two shifts, since a single byte would need one of the full width.
+                // This shifts twice, because a one-byte varint would need a shift by all 64 bits, which
+                // overflows.
                 let continuations = CONTINUATIONS >> (4 * (9 - len)) >> (4 * (9 - len));
                 faults |= (*number & CONTINUATIONS ^ continuations)
                     | last & 0x80

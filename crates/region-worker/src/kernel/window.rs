@@ -1,7 +1,8 @@
-//! Counts words that lie close together in an array, so that each distinct one is hashed once.
+//! Counts words that lie in a narrow range in an array of counters, the *window*, so that each distinct
+//! word is hashed only once.
 //!
-//! Flags, quantities, dates and small foreign keys all do. An increment costs much less than a
-//! hash and a table probe.
+//! This suits flags, quantities, dates and small foreign keys. An increment costs much less than a hash
+//! and a table probe.
 
 use sketches::Lanes;
 
@@ -10,10 +11,10 @@ use crate::loops::{increment, select};
 /// 512 KiB of counters, a common size of L2 cache. Beyond it a miss costs as much as a hash.
 const MAX_COUNTERS: u64 = 1 << 17;
 
-/// Clearing and draining a counter is not free either, so allow this many per word seen.
+/// Clearing and reading a counter takes time too, so a window may have only this many for each word seen.
 const COUNTERS_PER_WORD: u64 = 4;
 
-/// Where some words lie.
+/// The range of some words.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Span {
     pub(super) min: u64,
@@ -23,7 +24,8 @@ pub(super) struct Span {
 }
 
 impl Span {
-    /// The low bits that all words agree in, and the distance from the least to the greatest without them.
+    /// The number of low bits in which all words agree, and the distance from the least word to the
+    /// greatest once those bits are shifted out.
     fn shift_and_steps(self) -> (u32, u64) {
         let shift = self.varying.trailing_zeros().min(63);
         (shift, (self.max - self.min) >> shift)
@@ -55,7 +57,8 @@ pub(super) struct Window {
 }
 
 impl Window {
-    /// A window over `span` with room to grow, if that pays after `seen` words.
+    /// A window that covers `span` with room to grow. `None` if it would be too large for the `seen`
+    /// words so far.
     pub(super) fn over(span: Span, seen: u64) -> Option<Self> {
         let (shift, steps) = span.shift_and_steps();
         (steps < MAX_COUNTERS.min(seen.saturating_mul(COUNTERS_PER_WORD))).then(|| {
@@ -66,7 +69,7 @@ impl Window {
         })
     }
 
-    /// Whether a window over `span` would ever pay.
+    /// Whether `span` is narrow enough for the largest window.
     pub(super) fn could_cover(span: Span) -> bool {
         span.shift_and_steps().1 < MAX_COUNTERS
     }

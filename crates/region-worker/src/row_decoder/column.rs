@@ -55,9 +55,11 @@ pub(super) struct ColumnReader<'a, 'b> {
 }
 
 impl<'a, 'b> ColumnReader<'a, 'b> {
-    /// The values, and the NULL marks unless there is no NULL or the values are datums.
+    /// The values, and a NULL mark for each row. The marks are empty if there is no NULL or the values
+    /// are datums.
     ///
-    /// Each way but the last gives up on anything unusual, errors included.
+    /// The fast paths are tried first. They give up on anything unusual, so only the last path reports
+    /// errors.
     pub(super) fn decode(&self) -> Result<(Decoded<'a, 'b>, Vec<bool>), WorkerError> {
         let mut nulls = Vec::new();
         if let Some(values) = self.integers_of_key().or_else(|| self.typed_values(&mut nulls)) {
@@ -186,7 +188,7 @@ impl<'a, 'b> ColumnReader<'a, 'b> {
         let mut datums = ByteList::new();
         for (index, pair) in self.cells.rows.iter().enumerate() {
             let failed = |cause: &dyn std::fmt::Display| {
-                let key: String = pair.0.iter().map(|byte| format!("{byte:02x}")).collect();
+                let key = key::to_hex(pair.0);
                 WorkerError::Source(format!("the row with key {key}: column {}: {cause}", self.column.id))
             };
             match self.locate(index).map_err(|error| failed(&error))? {
@@ -245,7 +247,8 @@ impl<'a, 'b> ColumnReader<'a, 'b> {
     }
 }
 
-/// A word whose top bytes are the integer that `row` holds from `start` on, and the number of its other bits.
+/// Loads the integer that `row` holds from `start` on into the top bytes of a word. Returns that word
+/// and the number of bits below the integer.
 #[inline(always)]
 fn integer(row: &[u8], start: usize) -> Option<(u64, usize)> {
     let len = row.len() - start;

@@ -1,7 +1,8 @@
-//! One walk along rows of format 1, whose datums can only be found by stepping over those before them.
+//! Reads rows of format 1, in which a datum can only be found by stepping over those before it.
 //!
-//! All rows take each step together. Their steps do not wait for one another, and the branches on a
-//! column's type are predicted. TiDB writes columns in the table's order, which is that of its requests.
+//! All rows of a batch advance together, one column at a time. The processor can then overlap the work
+//! on different rows, and predict the branches on a column's type. One pass is usually enough, because
+//! TiDB writes columns in the table's order and requests them in that order too.
 
 use datum::{DecimalLayout, codec};
 

@@ -12,7 +12,7 @@ use crate::ColumnSpec;
 /// The slot of the columns that nobody asked for. Each other slot is a column's offset plus 1.
 const UNWANTED: u32 = 0;
 
-// What a layout holds in the place of a position.
+// The markers that a layout can hold instead of a position.
 const MISSING: u8 = 255;
 const NULL: u8 = 254;
 const SEARCH: u8 = 253;
@@ -45,11 +45,12 @@ pub(super) struct CellTable<'a, 'b> {
     shapes: Vec<Shape>,
     /// Whether all rows have one shape.
     is_uniform: bool,
-    /// The slot of each requested column. A column that is listed twice has that of its last place.
+    /// The slot of each requested column. A column that is listed twice uses the slot of its last mention.
     slots: Vec<usize>,
     /// The layouts, end to end. The first is all [`SEARCH`], and the second all [`FORMAT1`].
     layouts: Vec<u8>,
-    /// By slot, the datum of each row of format 1, which is empty if it has none. Empty without such rows.
+    /// For each slot, the datum of each row of format 1, or an empty slice if the row has none. The
+    /// list is empty if there are no such rows.
     datums: Vec<Vec<&'a [u8]>>,
 }
 
@@ -137,8 +138,8 @@ impl<'a, 'b> CellTable<'a, 'b> {
     }
 }
 
-/// This is the first look at the rows. It loads up to three cache lines of each and has no branch on
-/// them, so that the misses overlap.
+/// Counts the rows of format 2, and prefetches all rows. It loads up to three cache lines of each
+/// without branching on their contents, so that the cache misses overlap.
 fn count_format2(rows: &[Pair<'_>]) -> usize {
     let (mut count, mut touched) = (0, 0);
     for (_, row) in rows.iter().filter(|(_, row)| !row.is_empty()) {
@@ -232,9 +233,11 @@ impl<'a, 'b> ColumnCells<'a, 'b> {
         (self.common_position() == Some(FORMAT1) && are_present()).then_some(self.datums)
     }
 
-    /// What `read` makes of each value of format 2, and the indexes of the rows that have none. `None` if
-    /// it refuses one. It gets the row up to the value's end, and the value's start. The bytes before that
-    /// let a number be loaded as one word, without a branch on its length.
+    /// Applies `read` to each value in format 2. Returns the results and the indexes of the rows
+    /// without such a value, or `None` if `read` refuses one.
+    ///
+    /// `read` gets the row up to the value's end, and the value's start. The bytes before the value let
+    /// a number be loaded as one word, without a branch on its length.
     #[inline(never)]
     pub(super) fn read_stored<T: Copy + Default>(
         &self,

@@ -48,7 +48,7 @@ pub(crate) struct Columns {
     is_extended: bool,
     handles: SortedHistogram,
     summaries: Vec<ColumnSummary>,
-    /// The number of its columns, and their counter.
+    /// The number of columns in the clustered key, and the counter of its values.
     clustered_key: Option<(usize, Keys)>,
     rows: u64,
     scratch: Scratch,
@@ -178,7 +178,8 @@ struct Encoder {
 }
 
 impl Encoder {
-    /// With `normalizes`, equal numbers get equal bytes. TiKV keeps -0.0, and a decimal's stored scale.
+    /// With `normalizes`, equal numbers get equal bytes. Otherwise -0.0 and the stored scale of a
+    /// decimal are kept, as in TiKV.
     fn encode(
         &mut self,
         column: &Column<'_>,

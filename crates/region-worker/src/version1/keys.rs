@@ -140,7 +140,7 @@ impl KeyScan {
         for key in keys {
             self.kind.datums(without_keyspace(key)).and_then(|datums| self.keys.push(datums)).map_err(
                 |cause| {
-                    let key: String = key.iter().map(|byte| format!("{byte:02x}")).collect();
+                    let key = key::to_hex(key);
                     WorkerError::Source(format!(
                         "the key {key} does not hold {} values: {cause}",
                         self.keys.plan.members

@@ -42,7 +42,7 @@ pub(super) fn columns_of(request: &AnalyzeColumnsReq) -> Result<RequestedColumns
     size("the number of primary_column_ids", request.primary_column_ids.len() as i64, MAX_MEMBERS)?;
     let defaults: usize = request.columns_info.iter().map(|info| info.default_val().len()).sum();
     size("the size of all default values", defaults as i64, MAX_DEFAULT_BYTES)?;
-    // The columns of a clustered key may lead the list and come again.
+    // The columns of a clustered key may be listed twice: at the start, and in their own place.
     let mut ids: Vec<i64> = request.columns_info.iter().map(ColumnInfo::column_id).collect();
     ids.sort_unstable();
     if let Some(ids) = ids.windows(3).find(|ids| ids[0] == ids[2]) {

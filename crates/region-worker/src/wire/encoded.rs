@@ -1,4 +1,5 @@
-//! A protobuf message that is put together from the inside out, and copied only once.
+//! A protobuf message that is built from its innermost field outwards, so that its bytes are copied
+//! only once.
 
 use std::collections::VecDeque;
 

@@ -23,7 +23,7 @@ use stats_proto::{Bytes, Message, tipb};
 
 use crate::WorkerError;
 
-/// TiDB's greatest `table-column-count-limit`, and `_tidb_rowid`.
+/// TiDB's greatest `table-column-count-limit`, plus one for `_tidb_rowid`.
 const MAX_COLUMNS: usize = 4097;
 /// TiDB's limit on `WITH n SAMPLES`.
 const MAX_SAMPLES: usize = 5_000_000;

@@ -51,7 +51,7 @@ pub(super) fn keys_plan(request: &AnalyzeIndexReq) -> Result<KeysPlan, WorkerErr
     Ok(KeysPlan {
         members: members as usize,
         is_version2,
-        // The list travels inside the Count-Min sketch.
+        // The TopN list is sent inside the Count-Min sketch, so there is none without that.
         top_n: if is_version2 && count_min.is_some() { top_n } else { 0 },
         histogram: SortedHistogram::new(size("bucket_size", request.bucket_size(), MAX_ENTRIES)?),
         sketch: FmSketch::new(size("sketch_size", request.sketch_size(), MAX_SKETCH)?),
@@ -59,7 +59,8 @@ pub(super) fn keys_plan(request: &AnalyzeIndexReq) -> Result<KeysPlan, WorkerErr
     })
 }
 
-/// One summary per column but a leading integer handle, with the masks and the cut-off of the request.
+/// An empty summary for each column except a leading integer handle, with the masks and the cut-off of
+/// the request.
 pub(super) fn empty_summaries(request: &AnalyzeColumnsReq) -> Result<Vec<ColumnSummary>, WorkerError> {
     let has_handle = request.columns_info.first().is_some_and(|column| column.pk_handle());
     let count = request.columns_info.len() - usize::from(has_handle);

@@ -34,7 +34,8 @@ impl ReplyForm {
     pub(super) fn of(request: &AnalyzeColumnsReq) -> Self {
         match &request.sampling {
             Some(extension) if extension.compact => Self::Compact,
-            // TiKV leaves Bernoulli rows without weights, but a root that sent a seed pools by them.
+            // TiKV sends Bernoulli rows without weights. A root that sent a seed needs them to combine
+            // samples.
             extension => Self::Plain { with_weights: extension.is_some() || request.sample_size() > 0 },
         }
     }

@@ -19,7 +19,7 @@ pub struct Outcome {
     pub is_complete: bool,
     /// The partitions that have no statistics, and are left out.
     pub missing: Vec<String>,
-    /// Where the kept sample and sketches fall short. `None` if some partition has kept none.
+    /// Where the kept sample and sketches hold too little. `None` if some partition has no kept summary.
     pub shortfall: Option<Shortfall>,
     /// The bytes that the global step held at its end.
     pub memory: usize,
@@ -36,7 +36,8 @@ pub struct Assembly<'a> {
     /// The rows of each partition that has statistics.
     rows: Vec<Option<u64>>,
     pool: Option<Pool>,
-    /// For each slot, the widest mask that a scanned partition's sketch had before it was pruned.
+    /// For each slot, the widest mask that the sketch of any scanned partition needed by itself, before
+    /// the pool raised it.
     own_masks: Vec<u64>,
     /// The result of an unpartitioned table.
     whole: Option<(Summary, TableStats)>,
@@ -176,9 +177,10 @@ impl<'a> Assembly<'a> {
 
 /// Whether `sketch` still has every hash that a sketch of `capacity` would keep of the same rows.
 ///
-/// It has if that sketch's mask would be at least as wide: because one partition alone needed
-/// `own_mask`, or because the next narrower mask lets through too many hashes. That mask lets through
-/// twice as many as are held, and 3√capacity over the half are six standard deviations of the surplus.
+/// That is so if the mask of such a sketch would be at least as wide, which has two possible causes.
+/// One partition alone may have needed that mask, as `own_mask` shows. Or the next narrower mask would
+/// pass more than `capacity` hashes. It passes about twice as many as are held, so this is nearly
+/// certain once the held ones exceed half the capacity by 3√capacity, which is six standard deviations.
 fn lacks_no_hash(sketch: &FmSketch, own_mask: u64, capacity: usize) -> bool {
     sketch.mask() <= own_mask || sketch.len() > capacity.min(capacity / 2 + 3 * capacity.isqrt())
 }

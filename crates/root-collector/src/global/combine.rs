@@ -58,7 +58,7 @@ impl Root {
         passes: &[Vec<Item>],
         target: &Target,
     ) -> Result<Summary, RootError> {
-        // Plain stores draw other rows for each request, so they are read in one pass.
+        // Plain stores draw a different sample for each request, so they must be read in one pass.
         let all = [layout.items().to_vec()];
         let passes = if self.shared().transport.is_plain() { &all } else { passes };
         let mut slots = vec![empty_slot(options, WEIGHT_LIMIT); layout.slot_count()];

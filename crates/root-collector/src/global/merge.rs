@@ -19,7 +19,8 @@ pub(super) fn merge_missing<A: Archive>(
     let all = layout.items().iter().chain(layout.multi_valued());
     let missing: Vec<Item> = all.copied().filter(|&item| stats.get(item).is_none()).collect();
     let mut memory = 0;
-    // One item for each thread, since thousands of partitions make each of them large.
+    // Only as many items are loaded at a time as there are threads, since one item of thousands of
+    // partitions takes much memory.
     for items in missing.chunks(builders.threads()) {
         let mut inputs = Vec::new();
         for &item in items {

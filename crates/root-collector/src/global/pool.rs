@@ -1,7 +1,7 @@
-//! Folds partitions into the sample and sketches of their table, and takes them out again.
+//! Adds partitions to the sample and sketches of their table, and takes them out again.
 //!
-//! The pool holds more than global statistics need, so that it still holds enough after about a
-//! third of the table has been dropped or replaced by something smaller.
+//! The pool holds more rows and hashes than global statistics need. With this *headroom* it still holds
+//! enough after about a third of the table has been dropped or replaced by something smaller.
 
 use std::convert::Infallible;
 
@@ -13,7 +13,8 @@ use stats_builder::{KeptSample, Layout};
 use crate::scan::request;
 use crate::{CollectOptions, RootError, Sampling};
 
-/// A sketch is between half full and full, so this leaves at least 1.5 times its capacity.
+/// The pool's sketches have this many times the requested capacity. A sketch that has overflowed is at
+/// least about half full, so it holds 1.5 times the requested hashes or more.
 const SKETCH_HEADROOM: usize = 3;
 
 /// The global collector of a partitioned table.
@@ -28,7 +29,7 @@ pub struct Pool {
     slots: Vec<SlotSummary>,
 }
 
-/// What a [`Pool`] comes to.
+/// The result of a finished [`Pool`].
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Pooled {
@@ -114,8 +115,9 @@ impl Pool {
 
     /// Starts from earlier [sketches](Pooled::sketches). Call it before adding anything.
     ///
-    /// Returns `false` if the new partitions count fewer rows than those sketches did. Then they
-    /// cannot be used, and each partition that stays must be [kept](Self::keep) with its own.
+    /// Returns `false` if the new partitions count a smaller share of their rows than those sketches
+    /// did. The sketches cannot be used then, and each partition that stays must be passed to
+    /// [`keep`](Self::keep) with its own sketches.
     pub fn restore_sketches(&mut self, earlier: Summary) -> Result<bool, RootError> {
         self.check_slots(&earlier)?;
         let is_usable = self
@@ -255,10 +257,12 @@ fn limit_with_headroom(sampling: Sampling) -> usize {
     sampling.target().map_or(usize::MAX, |rows| rows.saturating_add(rows / 2))
 }
 
-/// `slot` as it might be had it counted only the rows from `cutoff` up, or `None` if it did.
+/// Thins `slot` as if it had counted only the rows with a weight of at least `cutoff`. `None` if it
+/// needs no thinning.
 ///
-/// Frequencies mean something only at one rate, so partitions are pooled at the lowest. The draws
-/// are seeded by partition and value, so that subtracting takes out what adding put in.
+/// Counts can be combined only if they were taken at the same rate, so partitions are pooled at the
+/// lowest. The random draws are seeded by partition and value, so that subtracting a partition takes
+/// out exactly what adding it put in.
 fn at_cutoff(slot: &SlotSummary, cutoff: u64, partition: &str) -> Option<SlotSummary> {
     if slot.ndv_cutoff >= cutoff || cutoff == WEIGHT_LIMIT {
         return None;

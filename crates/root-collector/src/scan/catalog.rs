@@ -53,8 +53,8 @@ impl Catalog<'_> {
             return handle_column(spec);
         }
         spec.nullable = column.is_nullable();
-        // TiKV hashes a default as it is sent. TiDB sends the form of row format 1, so that a stored 7
-        // and a default of 7 count as two values. This is the form that rows of format 2 are hashed in.
+        // TiKV hashes a default value as it is sent. TiDB sends it as row format 1 would hold it, so a stored
+        // 7 and a default of 7 count as two values. We send the form in which rows of format 2 are hashed.
         spec.default = self.ids.and_then(|ids| ids.original_default(offset)).and_then(|value| {
             let mut cell = Vec::new();
             column.sql_type().write_cell(value, &mut cell).ok().map(|()| cell)

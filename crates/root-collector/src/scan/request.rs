@@ -49,7 +49,7 @@ pub(crate) fn full_sampling(
     }
 }
 
-/// Per slot, the least weight of the rows that feed it. None feeds a slot that no item uses.
+/// For each slot, the least weight of the rows that it counts. A slot that no item uses counts no rows.
 pub(crate) fn ndv_cutoffs(layout: &Layout, options: &CollectOptions) -> Vec<u64> {
     let mut cutoffs = vec![WEIGHT_LIMIT; layout.slot_count()];
     for slot in layout.items().iter().filter_map(|&item| layout.slot(item)) {

@@ -1,11 +1,12 @@
 //! TiKV's "FM" sketch, with a count beside each hash.
 //!
-//! It is distinct sampling (Gibbons, VLDB 2001): keep the hashes that have none of the bits of a
-//! mask, and widen the mask by one bit whenever more than `capacity` are left.
+//! It is distinct sampling (Gibbons, VLDB 2001). A hash *passes* the mask if it has none of the mask's
+//! bits. The sketch keeps the hashes that pass, and widens the mask by one bit whenever there are more
+//! than `capacity`.
 //!
-//! Invariant: the mask is the narrowest one, from the starting mask up, under which the hashes fit,
-//! and every hash that passes it is held with its full count. The state therefore depends on the
-//! values alone, not on their order or on how they were split between merged sketches.
+//! Invariant: the mask is the narrowest one, from the starting mask up, under which the hashes fit, and
+//! every hash that passes it is held with its full count. The state therefore depends on the values
+//! alone, not on their order or on how they were split between merged sketches.
 
 mod sorted;
 mod table;
@@ -33,7 +34,8 @@ pub struct FmSketch {
     held: Held,
 }
 
-/// Inserts need a table. A list takes a third of its memory, and is the form that is sent and stored.
+/// The two forms of a sketch. Inserts need the hash table. The sorted list takes a third of the memory,
+/// and is the form that is sent and stored.
 #[derive(Clone, Debug)]
 enum Held {
     Table(Table),
@@ -72,7 +74,7 @@ impl FmSketch {
         Ok(sketch)
     }
 
-    /// The bits that a held hash lacks. While this is 0, the sketch holds every value.
+    /// The low bits that are 0 in every held hash. While the mask is 0, the sketch holds every value.
     #[inline]
     pub fn mask(&self) -> u64 {
         self.mask
@@ -156,8 +158,8 @@ impl FmSketch {
         }
     }
 
-    /// [`insert_all`](Self::insert_all) by sorting, which is quicker than growing a table when these are
-    /// all the hashes there are. Leaves the sketch [packed](Self::pack).
+    /// Like [`insert_all`](Self::insert_all), but it sorts the hashes. That is quicker than growing a
+    /// table if no more hashes will follow. It leaves the sketch [packed](Self::pack).
     #[doc(hidden)]
     pub fn merge_hashes(&mut self, hashes: &mut [u64]) {
         self.pack();
@@ -172,8 +174,8 @@ impl FmSketch {
         }
     }
 
-    /// Changes to the form that takes the least memory, until the next insert. Merging into a packed
-    /// sketch takes time for all of its hashes, however few are added.
+    /// Switches to the form that takes the least memory, until the next insert. A merge into a packed
+    /// sketch takes time in proportion to the sketch's size, however few hashes are added.
     #[doc(hidden)]
     pub fn pack(&mut self) {
         if let Some(Cow::Owned(sorted)) = self.sorted(self.mask) {
@@ -255,7 +257,8 @@ impl FmSketch {
         }
     }
 
-    /// Moves the hashes that pass the mask to the front. Which do is a coin toss, so this has no branch.
+    /// Moves the hashes that pass the mask to the front, and returns them. It does not branch on the
+    /// test, whose outcome cannot be predicted.
     fn passing<'a>(&self, hashes: &'a mut [u64]) -> &'a [u64] {
         let len = if self.mask == 0 { hashes.len() } else { compact(hashes, |hash| hash & self.mask == 0) };
         &hashes[..len]
@@ -272,7 +275,7 @@ impl FmSketch {
         }
     }
 
-    /// The entries that pass `mask` as a list, unless a count is too great for one.
+    /// The entries that pass `mask` as a sorted list. `None` if a count exceeds the list's 32 bits.
     fn sorted(&self, mask: u64) -> Option<Cow<'_, Sorted>> {
         match &self.held {
             Held::Sorted(sorted) if mask <= self.mask => Some(Cow::Borrowed(sorted)),
@@ -297,10 +300,10 @@ impl FmSketch {
         }
     }
 
-    /// Restores the invariant and leaves a table room for another hash.
+    /// Widens the mask until the hashes fit the capacity, and makes room in a table for one more.
     ///
-    /// TiKV widens the mask once per insert, which differs only if no hash at all fails the new bit.
-    /// Hash 0, the empty string's, passes every mask.
+    /// TiKV widens the mask by at most one bit per insert. That gives another result only if the new
+    /// bit removes no hash. The hash of the empty string is 0, which passes every mask.
     #[cold]
     fn settle(&mut self) {
         let (capacity, mask) = (self.capacity, &mut self.mask);

@@ -9,12 +9,12 @@ const STRIDE: usize = 8;
 /// Up to this many hashes in one bucket are left to insertion sort.
 const SMALL_BUCKET: u32 = 16;
 
-/// Nine or twelve bytes for each hash.
+/// A sorted list, which takes nine or twelve bytes for each hash.
 #[derive(Clone, Debug)]
 pub(super) struct Sorted {
     hashes: Vec<u64>,
     counts: Counts,
-    /// No count is greater.
+    /// An upper bound on the counts.
     count_bound: u32,
 }
 
@@ -43,7 +43,8 @@ impl Counts {
 }
 
 impl Sorted {
-    /// Gives `hashes` back unless they ascend and each count fits 32 bits.
+    /// The list of these hashes and counts. It returns `hashes` as the error if they do not ascend or a
+    /// count exceeds 32 bits.
     pub(super) fn new(hashes: Vec<u64>, counts: &[u64]) -> Result<Self, Vec<u64>> {
         if counts.iter().fold(0, |bits, count| bits | count) >> 32 != 0 || !hashes.is_sorted_by(|a, b| a < b)
         {
@@ -55,7 +56,7 @@ impl Sorted {
     /// Keeps as many of `hashes` as there are `counts`.
     fn of(mut hashes: Vec<u64>, counts: &[u32]) -> Self {
         hashes.truncate(counts.len());
-        // Giving back a little would leave a gap that is too small to use.
+        // Freeing only a little memory would leave a gap that is too small to reuse.
         if hashes.len() < hashes.capacity() / 8 * 7 {
             hashes.shrink_to_fit();
         }
@@ -116,7 +117,7 @@ impl Sorted {
                 (own, len) = (own + STRIDE, len + STRIDE);
                 continue;
             }
-            // Which list is ahead is a coin toss, so this has no branch.
+            // Which list has the smaller hash cannot be predicted, so this step has no branch.
             let (takes_own, takes_theirs) = (u32::from(left <= right), u32::from(right <= left));
             hashes[len] = left.min(right);
             counts[len] = takes_own * own_counts[own] + takes_theirs * their_counts[theirs];
@@ -151,8 +152,8 @@ impl Sorted {
         self.hashes.capacity() * size_of::<u64>() + counts
     }
 
-    /// Hashes are uniform, so the difference of two tells about how far apart they lie. Three such
-    /// steps nearly always end within a few places of `hash`.
+    /// Finds `hash` by interpolation search, which suits uniform hashes. Three steps nearly always come
+    /// within a few places of it, and a binary search does the rest.
     fn find(&self, hash: u64) -> Option<usize> {
         let last = self.len().checked_sub(1)?;
         let places = |span: u64| ((u128::from(span) * self.len() as u128) >> 64) as usize;
@@ -178,7 +179,8 @@ impl Sorted {
     }
 }
 
-/// Deals the hashes into twice as many buckets by their top bits, after which few are out of place.
+/// A bucket sort on the top bits. With twice as many buckets as hashes, few are left out of order for
+/// the insertion sort at the end.
 fn sort(hashes: &[u64]) -> Vec<u64> {
     let buckets = (2 * hashes.len()).next_power_of_two().max(2);
     let shift = u64::BITS - buckets.ilog2();

@@ -15,8 +15,8 @@ pub(super) struct Entry {
     pub(super) count: u64,
 }
 
-/// Probing starts from the hash's top bits. A sketch's mask tests the low bits, so the top ones stay
-/// uniform; and the table is nearly sorted, which makes output and merging sequential.
+/// A hash's first slot is given by its top bits, which stay uniform because a sketch's mask tests the
+/// low ones. This also keeps the table nearly sorted, so output and merging read it in sequence.
 #[derive(Clone, Debug)]
 pub(super) struct Table {
     len: usize,
@@ -40,7 +40,8 @@ impl Table {
         self.len
     }
 
-    /// Whether `more` hashes would make it over 9/16 full: just enough that 2^n hashes fit 2^(n+1) slots.
+    /// Whether `more` hashes would make the table over 9/16 full. The limit is just above a half, so
+    /// that 2^n hashes fit 2^(n+1) slots.
     #[inline]
     pub(super) fn is_crowded(&self, more: usize) -> bool {
         self.len + more > self.slots.len() / 16 * 9
@@ -63,7 +64,8 @@ impl Table {
     }
 
     pub(super) fn add_all(&mut self, incoming: &[Entry]) {
-        // They come nearly sorted, and would pile up at one end of a table that grew on demand.
+        // The entries are nearly sorted, so they would pile up at one end of a table that grew only as
+        // needed.
         if self.is_crowded(incoming.len()) {
             self.rebuild(&self.held(0), incoming.len());
         }
@@ -73,17 +75,17 @@ impl Table {
     /// Adds some of `entries`, and may leave the table crowded.
     #[inline]
     pub(super) fn add_some(&mut self, entries: &mut impl ExactSizeIterator<Item = Entry>) {
-        // A table of a few slots would take them a few at a time.
+        // A very small table is grown first, or each call could add only a few entries.
         if self.slots.len() < 2 * entries.len().min(2 * RUN) {
             self.rebuild(&self.held(0), entries.len().min(2 * RUN));
         }
         self.add_many(entries.take(self.slots.len() / 4 * 3 - self.len));
     }
 
-    /// Adds entries that the table has room for, and none of whose counts is 0.
+    /// Adds entries. The table must have room for them, and none of their counts may be 0.
     ///
-    /// Whether a probe ends is a coin toss, so this has no branch on it. Each pass makes one probe for each
-    /// entry of a run, and keeps those that met another hash for the next pass.
+    /// Whether a probe finds its slot cannot be predicted, so there is no branch on that. Each pass
+    /// makes one probe for each entry of a run, and keeps the entries that collided for the next pass.
     #[inline]
     fn add_many(&mut self, mut entries: impl ExactSizeIterator<Item = Entry>) {
         let mut run = [Entry::default(); RUN];
@@ -97,7 +99,7 @@ impl Table {
     #[inline(never)]
     fn add_run(&mut self, mut run: &mut [Entry]) {
         if self.slots.len() > CACHED_SLOTS {
-            // In a loop that only loads, many more cache misses overlap.
+            // This prefetches the slots. More cache misses can overlap in a loop that only loads.
             let shift = self.shift();
             black_box(
                 run.iter().fold(0, |bits, entry| bits | self.slots[(entry.hash >> shift) as usize].count),
@@ -151,7 +153,7 @@ impl Table {
     pub(super) fn held(&self, mask: u64) -> Vec<Entry> {
         let mut entries = vec![Entry::default(); self.len + 1];
         let mut len = 0;
-        // Eight at a time, for the reason that `compact` gives.
+        // Loading eight entries at a time keeps the loads from waiting for the stores.
         for &eight in self.slots.as_chunks::<8>().0 {
             for entry in eight {
                 entries[len] = entry;
@@ -194,7 +196,8 @@ impl Table {
     fn find(&self, hash: u64) -> usize {
         let last = self.slots.len() - 1;
         let mut place = (hash >> self.shift()) as usize;
-        // One branch: whether a hash is new is a coin toss, but a probe mostly ends at once either way.
+        // One test covers both a match and a free slot. Which of the two it is cannot be predicted, but
+        // most probes end at once either way.
         while (self.slots[place].hash ^ hash).min(self.slots[place].count) != 0 {
             place = (place + 1) & last;
         }
@@ -202,7 +205,7 @@ impl Table {
     }
 }
 
-/// Marks of 0 or 1 as the bits of a word.
+/// Packs 64 bytes that are each 0 or 1 into the bits of a word.
 fn bits_of(marks: &[u8; 64]) -> u64 {
     // The product has the low bit of each of the eight bytes in its top byte.
     let eight = |marks: &[u8; 8]| u64::from_le_bytes(*marks).wrapping_mul(0x0102_0408_1020_4080) >> 56;

@@ -3,9 +3,9 @@
 
 use std::arch::x86_64::*;
 
-use super::{AVALANCHE, C1, C2, LONG_PRINT, MAX_PRINTED_LEN, N1, N2, Print, hash64};
+use super::{AVALANCHE, C1, C2, Fingerprint, LONG_FINGERPRINT, MAX_FINGERPRINT_LEN, N1, N2, hash64};
 
-/// Every lane waits for the longest input, so from this length on they are hashed one by one.
+/// All lanes take as long as the longest input, so inputs of this length or more are hashed one by one.
 const LONG: usize = 128;
 
 #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,bmi1,bmi2,lzcnt,popcnt")]
@@ -17,25 +17,25 @@ pub(super) fn hash_slices(inputs: &[&[u8]], hashes: &mut [u64]) {
     last_places.iter_mut().zip(rest).for_each(|(hash, input)| *hash = hash64(input));
 }
 
-/// The print is the bytes, padded with zeros, and then the length.
+/// Writes the fingerprint of each input: its bytes, padded with zeros, and then its length.
 #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,bmi1,bmi2,lzcnt,popcnt")]
 #[allow(unsafe_code)]
-pub(super) fn print_slices(inputs: &[&[u8]], prints: &mut [Print]) {
-    for (place, input) in prints.iter_mut().zip(inputs) {
-        *place = if input.len() <= MAX_PRINTED_LEN {
+pub(super) fn fingerprint_slices(inputs: &[&[u8]], fingerprints: &mut [Fingerprint]) {
+    for (place, input) in fingerprints.iter_mut().zip(inputs) {
+        *place = if input.len() <= MAX_FINGERPRINT_LEN {
             let len = _mm256_maskz_set1_epi32(1 << 7, input.len() as i32);
             let present = _bzhi_u32(u32::MAX, input.len() as u32);
             // SAFETY: a masked load touches only the bytes of its mask, which are those of `input`. Both
             // types are 32 bytes, and any bits are valid in either.
             unsafe {
-                std::mem::transmute::<__m256i, Print>(_mm256_mask_loadu_epi8(
+                std::mem::transmute::<__m256i, Fingerprint>(_mm256_mask_loadu_epi8(
                     len,
                     present,
                     input.as_ptr().cast(),
                 ))
             }
         } else {
-            LONG_PRINT
+            LONG_FINGERPRINT
         };
     }
 }

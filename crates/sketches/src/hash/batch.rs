@@ -26,23 +26,25 @@ impl ShortInput {
     }
 }
 
-/// Words that tell a short byte string from any other, if both were printed with the same [`Lanes`].
-pub type Print = [u64; 4];
+/// A value that identifies a short byte string exactly. Fingerprints can be compared only if they were
+/// made with the same [`Lanes`].
+pub type Fingerprint = [u64; 4];
 
-/// The longest string that a [`Print`] identifies. Longer ones all have [`LONG_PRINT`].
-pub const MAX_PRINTED_LEN: usize = 28;
-/// The print of no short string.
-pub const LONG_PRINT: Print = [u64::MAX; 4];
+/// The longest string that a [`Fingerprint`] identifies. All longer ones get [`LONG_FINGERPRINT`].
+pub const MAX_FINGERPRINT_LEN: usize = 28;
+/// The fingerprint of every string that is too long. No short string has it.
+pub const LONG_FINGERPRINT: Fingerprint = [u64::MAX; 4];
 
-/// Loads overlap, so that all lengths from 4 up take one path and mixed lengths cause no misprediction.
+/// The loads overlap, so that all lengths from 4 up take the same path and mixed lengths cause no
+/// branch misprediction.
 #[inline(always)]
-fn print(text: &[u8]) -> Print {
+fn fingerprint(text: &[u8]) -> Fingerprint {
     let len = text.len();
     if len < 4 {
         return [load_short(text) as u64, 0, 0, (len as u64) << 32];
     }
-    if len > MAX_PRINTED_LEN {
-        return LONG_PRINT;
+    if len > MAX_FINGERPRINT_LEN {
+        return LONG_FINGERPRINT;
     }
     let at = |start: usize| {
         text[start.min(len - 4)..].first_chunk().map_or(0, |bytes| u64::from(u32::from_le_bytes(*bytes)))
@@ -51,15 +53,15 @@ fn print(text: &[u8]) -> Print {
 }
 
 impl Lanes {
-    /// Writes the print of each input, which is much cheaper than its hash.
+    /// Writes the fingerprint of each input, which is much cheaper to compute than its hash.
     #[allow(unsafe_code)]
-    pub fn print_slices(self, inputs: &[&[u8]], prints: &mut [Print]) {
+    pub fn fingerprint_slices(self, inputs: &[&[u8]], fingerprints: &mut [Fingerprint]) {
         #[cfg(target_arch = "x86_64")]
         if self.has_avx512() {
             // SAFETY: `has_avx512` holds only after the function's features have been detected.
-            return unsafe { super::avx512::print_slices(inputs, prints) };
+            return unsafe { super::avx512::fingerprint_slices(inputs, fingerprints) };
         }
-        prints.iter_mut().zip(inputs).for_each(|(place, input)| *place = print(input));
+        fingerprints.iter_mut().zip(inputs).for_each(|(place, input)| *place = fingerprint(input));
     }
 
     /// Replaces each word with the hash of `flag` followed by the word's big-endian bytes.
@@ -112,14 +114,15 @@ mod tests {
         let text = |len: usize, changed: usize| {
             (0..len).map(|at| u8::from(at == changed) * 0xff).collect::<Vec<u8>>()
         };
-        let texts = (0..=MAX_PRINTED_LEN).flat_map(|len| (0..=len).map(move |changed| text(len, changed)));
+        let texts =
+            (0..=MAX_FINGERPRINT_LEN).flat_map(|len| (0..=len).map(move |changed| text(len, changed)));
         let texts: Vec<_> = texts.chain([29, 256, 260].map(|len| text(len, 0))).collect();
         for lanes in Lanes::available() {
-            let mut prints = vec![Print::default(); texts.len()];
-            lanes.print_slices(&texts.iter().map(Vec::as_slice).collect::<Vec<_>>(), &mut prints);
-            assert_eq!(prints[texts.len() - 3..], [LONG_PRINT; 3]);
+            let mut fingerprints = vec![Fingerprint::default(); texts.len()];
+            lanes.fingerprint_slices(&texts.iter().map(Vec::as_slice).collect::<Vec<_>>(), &mut fingerprints);
+            assert_eq!(fingerprints[texts.len() - 3..], [LONG_FINGERPRINT; 3]);
             assert_eq!(
-                prints.iter().collect::<std::collections::HashSet<_>>().len(),
+                fingerprints.iter().collect::<std::collections::HashSet<_>>().len(),
                 texts.len() - 2,
                 "{lanes:?}"
             );

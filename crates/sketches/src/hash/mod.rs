@@ -8,7 +8,10 @@
 mod avx512;
 mod batch;
 
-pub use batch::{LONG_PRINT, MAX_PRINTED_LEN, Print, ShortInput};
+pub use batch::{Fingerprint, LONG_FINGERPRINT, MAX_FINGERPRINT_LEN, ShortInput};
+
+/// 2^64 divided by the golden ratio. Multiplying by it spreads consecutive numbers evenly.
+pub(crate) const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 const C1: u64 = 0x87c3_7b91_1142_53d5;
 const C2: u64 = 0x4cf5_ad43_2745_937f;
@@ -27,7 +30,7 @@ pub fn hash64(bytes: &[u8]) -> u64 {
     let (blocks, tail) = bytes.as_chunks::<16>();
     let state = blocks.iter().fold((0, 0), |state, block| absorb(state, u128::from_le_bytes(*block)));
     let tail = match bytes.last_chunk::<16>() {
-        // Two shifts, since an empty tail would need one of the full width.
+        // This shifts twice, because an empty tail would need a shift by all 128 bits, which overflows.
         Some(last) => u128::from_le_bytes(*last) >> 8 >> (8 * (15 - tail.len())),
         None => load_short(tail),
     };

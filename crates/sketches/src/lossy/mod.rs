@@ -1,9 +1,11 @@
 //! The frequent values of a stream, by lossy counting in a form that merges.
 //!
-//! As in Manku and Motwani (VLDB 2002), a value has a count since it was last admitted and a bound on
-//! what it may have lost before, and the values whose sum of the two is at most a rising *error* are
-//! dropped. They raise the error by 1 every so many rows. Here it rises only when the table is full,
-//! by just enough to make room. That is the rule of Misra and Gries, whose bound survives any tree of
+//! As in Manku and Motwani (VLDB 2002), each held value has a count since it was last admitted, and a
+//! bound on the occurrences that were missed before. A value is dropped when the sum of the two is at
+//! most the *error*, a threshold that only rises.
+//!
+//! Manku and Motwani raise the error by 1 at fixed intervals. Here it rises only when the table is full, and
+//! by just enough to make room. That is the rule of Misra and Gries. Its bound holds after any sequence of
 //! merges (Agarwal et al., PODS 2012), and it loses nothing while the distinct values fit.
 //!
 //! Invariant: every rise of the error by 1 takes 1 from the credits of `capacity + 1` values, so
@@ -19,7 +21,7 @@ struct Entry {
     hash: u64,
     /// The occurrences since the value was admitted.
     count: u64,
-    /// By how much the most occurrences that it can have exceed the error.
+    /// The upper bound on the value's occurrences, minus the error. The value is dropped when this reaches 0.
     credit: u64,
 }
 
@@ -29,9 +31,9 @@ struct Entry {
 pub struct CountedValue<'a> {
     /// The value.
     pub value: &'a [u8],
-    /// It occurred at least this often,
+    /// The value occurred at least this often.
     pub least: u64,
-    /// and at most this often.
+    /// The value occurred at most this often.
     pub most: u64,
 }
 
@@ -172,8 +174,8 @@ impl LossyCounter {
         self.index(self.slots.len());
     }
 
-    /// The values whose exact counts [`settle`](Self::settle) needs: those that may have occurred more
-    /// than twice as often as the error. A column of unique values has none.
+    /// The values whose exact counts [`settle`](Self::settle) needs: those whose upper bound is more
+    /// than twice the error. A column of unique values has none.
     pub fn contenders(&self) -> impl Iterator<Item = CountedValue<'_>> {
         self.values().filter(|counted| counted.most > self.error.saturating_mul(2))
     }
@@ -191,8 +193,9 @@ impl LossyCounter {
             counts.push((value, if least == most { least } else { recount(value).clamp(least, most) }));
         }
         if self.error > 0 {
-            // By the invariant, any j values leave `error ≤ (rows of the others) / (capacity + 1 − j)`. So
-            // every value above twice that bound is a contender, whatever the error happened to be.
+            // By the invariant, `error ≤ (rows of the other values) / (capacity + 1 − j)` for any j
+            // values. So a value with more than twice that bound is a contender whatever the error was,
+            // and only such values are kept.
             counts.sort_unstable_by_key(|&(value, count)| (std::cmp::Reverse(count), value));
             let (mut rest, mut room) = (self.rows, self.capacity as u64 + 1);
             let is_certain = |&&(_, count): &&(&[u8], u64)| {

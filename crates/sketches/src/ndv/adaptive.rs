@@ -1,4 +1,4 @@
-//! The adaptive rule: what share of its rows one column deserves, judged from a pilot sample.
+//! The adaptive rule, which uses a pilot sample to choose the share of rows to read for one column.
 
 use super::estimator::Estimator;
 use super::profile::{FrequencyProfile, clamp_rate};
@@ -10,8 +10,9 @@ const FEW_VALUES: u64 = 1000;
 /// New values have stopped appearing when at most this share of those seen are singletons.
 const SETTLED_SINGLETONS: f64 = 0.01;
 
-/// Ratios of an interval's ends. ±5% is the accuracy aimed at, and more than the error of a sketch
-/// of 10,000 hashes, which no rate would cure.
+/// The ratios of its upper to its lower end at which an interval counts as wide and as very wide. The
+/// first is the ±5% that we aim at. That is above the error of a sketch of 10,000 hashes, which a
+/// higher rate would not reduce.
 const WIDE: f64 = 1.1;
 const VERY_WIDE: f64 = 2.0;
 

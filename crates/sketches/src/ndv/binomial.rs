@@ -1,9 +1,9 @@
 //! The binomial distribution: its probabilities, for fitting, and seeded draws, for thinning.
 
 use super::profile::{CELLS, Cells};
-use crate::hash::avalanche;
+use crate::hash::{GOLDEN, avalanche};
 
-/// What sampling makes of a value: the probability that it is missed, or seen 1 to [`CELLS`] times.
+/// The probabilities that sampling misses a value, and that it sees the value 1 to [`CELLS`] times.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Outcomes {
     pub(super) missed: f64,
@@ -32,7 +32,7 @@ impl Outcomes {
         Self { missed: values * self.missed + others * other.missed, seen }
     }
 
-    /// The expected outcomes of as many values as make the cells add up like those `observed`.
+    /// These outcomes, scaled to the number of values at which the cells have the same sum as `observed`.
     pub(super) fn scaled_to(&self, observed: &Cells) -> Self {
         let values = observed.iter().sum::<f64>() / self.seen.iter().sum::<f64>().max(1e-100);
         Self { missed: values * self.missed, seen: self.seen.map(|p| values * p) }
@@ -49,7 +49,7 @@ impl Outcomes {
     }
 }
 
-/// Up to here, tossing a coin for each occurrence is cheaper than one split.
+/// Up to this count, one random draw for each occurrence is cheaper than halving the count first.
 const TOSS_LIMIT: u64 = 48;
 
 /// How many of `count` occurrences survive when each is kept with `keep_probability`: a binomial
@@ -67,8 +67,9 @@ pub fn thin_count(count: u64, keep_probability: f64, seed: u64) -> u64 {
     }
     let mut draws = Draws(avalanche(seed));
     let (mut left, mut probability, mut kept) = (count, keep_probability, 0);
-    // Give each occurrence a uniform number, to be kept if that is under the probability. Their
-    // median is beta-distributed, and drawing it settles the half on one side of it.
+    // Imagine a uniform random number for each occurrence, which is kept if its number is below the
+    // probability. The median of those numbers has a beta distribution. Drawing it decides the fate of
+    // the half on one side of it.
     while left > TOSS_LIMIT {
         let rank = left / 2 + 1;
         let below = draws.gamma(rank as f64);
@@ -85,13 +86,14 @@ pub fn thin_count(count: u64, keep_probability: f64, seed: u64) -> u64 {
     kept + (0..left).filter(|_| draws.uniform() < probability).count() as u64
 }
 
-/// A counter, mixed: enough for the few hundred numbers of one draw.
+/// A random number generator that hashes a counter. That is good enough for the few hundred numbers of
+/// one binomial draw.
 struct Draws(u64);
 
 impl Draws {
     /// Uniform in (0, 1).
     fn uniform(&mut self) -> f64 {
-        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        self.0 = self.0.wrapping_add(GOLDEN);
         ((avalanche(self.0) >> 12) as f64 + 0.5) / (1u64 << 52) as f64
     }
 

@@ -5,7 +5,7 @@
 
 use std::fmt;
 
-use super::fit::{Fit, Z};
+use super::fit::{FittedModels, Z};
 use super::profile::FrequencyProfile;
 
 /// A way to infer the NDV of a table from the profile of a sample.
@@ -56,12 +56,12 @@ impl Estimator {
 
     /// The NDV with a 95% interval for the errors of both row sampling and the sketch.
     ///
-    /// What a profile leaves open does not depend on the formula applied to it, so every estimator
-    /// gives the mixture fit's interval, stretched if need be to hold its own value.
+    /// The uncertainty comes from the profile and not from the estimator. So every estimator gives the
+    /// interval of the mixture fit, widened if necessary to include its own value.
     pub fn estimate(self, profile: &FrequencyProfile) -> NdvEstimate {
-        let fit = Fit::of(profile);
-        let fitted = fit.as_ref().map_or(0.0, Fit::unseen);
-        let (fewest, most) = fit.as_ref().map_or((0.0, 0.0), Fit::unseen_range);
+        let fit = FittedModels::of(profile);
+        let fitted = fit.as_ref().map_or(0.0, FittedModels::unseen);
+        let (fewest, most) = fit.as_ref().map_or((0.0, 0.0), FittedModels::unseen_range);
         let seen = profile.distinct() as f64;
         let value = to_ndv(profile, seen + self.closed_form(profile).unwrap_or(fitted));
         // The sketch keeps a binomial share of the values, and the number missed is itself random.
@@ -76,7 +76,7 @@ impl Estimator {
 
     /// The value of [`estimate`](Self::estimate) alone, which takes less time.
     pub fn point(self, profile: &FrequencyProfile) -> u64 {
-        let fitted = || Fit::of(profile).as_ref().map_or(0.0, Fit::unseen);
+        let fitted = || FittedModels::of(profile).as_ref().map_or(0.0, FittedModels::unseen);
         to_ndv(profile, profile.distinct() as f64 + self.closed_form(profile).unwrap_or_else(fitted))
     }
 

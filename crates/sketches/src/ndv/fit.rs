@@ -1,5 +1,6 @@
-//! Chooses among the explanations of a profile: the simplest that fits gives the estimate, and the
-//! most general gives the range, unless the sample has put a simple one to a real test.
+//! Chooses among the models of a profile. The simplest model that fits gives the estimate. The most
+//! general one gives the range, unless the sample is large enough that it could have refuted a simple
+//! model and did not.
 
 use super::mixture::Mixture;
 use super::one_class::{OneClass, Spread};
@@ -10,22 +11,22 @@ use super::profile::{Cells, FrequencyProfile};
 /// of freedom.
 pub(super) const Z: f64 = 1.96;
 
-/// A simple model is believed unless the best mixture lowers χ² by more than this. A mixture has
-/// about four more degrees of freedom in effect, for which 16 is the 99.7% point.
+/// A simple model is accepted unless the best mixture lowers χ² by more than this. A mixture has in
+/// effect about four more degrees of freedom, for which 16 is the 99.7% point.
 const SIMPLE_SLACK: f64 = 16.0;
 
-/// The explanations of one profile. Numbers of values are those of the sketch, before scaling.
-pub(super) struct Fit {
+/// The models fitted to one profile. All numbers of values count those in the sketch, before scaling.
+pub(super) struct FittedModels {
     cells: Cells,
     rate: f64,
     mixture: Mixture,
-    /// The greatest χ² at which a simple model is believed.
+    /// The greatest χ² at which a simple model is accepted.
     acceptable: f64,
-    /// The one-class models that are believed, best first.
+    /// The one-class models that are accepted, best first.
     classes: Vec<OneClass>,
 }
 
-impl Fit {
+impl FittedModels {
     /// `None` if nothing suggests that a value was missed: every row was read, or no value was seen
     /// fewer than four times.
     pub(super) fn of(profile: &FrequencyProfile) -> Option<Self> {
@@ -35,13 +36,13 @@ impl Fit {
             return None;
         }
         let mixture = Mixture::fit(&cells, rate);
-        let acceptable = mixture.misfit() + SIMPLE_SLACK;
+        let acceptable = mixture.chi_square() + SIMPLE_SLACK;
         let mut classes: Vec<_> = [Spread::Even, Spread::Random]
             .into_iter()
             .map(|spread| OneClass::fit(&cells, rate, spread))
-            .filter(|class| class.misfit <= acceptable)
+            .filter(|class| class.chi_square <= acceptable)
             .collect();
-        classes.sort_by(|a, b| a.misfit.total_cmp(&b.misfit));
+        classes.sort_by(|a, b| a.chi_square.total_cmp(&b.chi_square));
         Some(Self { cells, rate, mixture, acceptable, classes })
     }
 
@@ -51,11 +52,11 @@ impl Fit {
             return class.unseen();
         }
         let law = PowerLaw::fit(&self.cells, self.rate);
-        if law.misfit <= self.acceptable {
+        if law.chi_square <= self.acceptable {
             return law.unseen;
         }
         // The best mixture jumps between the ends of the range from one sample to the next. The
-        // geometric middle does not, and is off by the same ratio whichever end is true.
+        // geometric mean of the ends is stable, and is off by the same ratio whichever end is true.
         let (fewest, most) = self.mixture.unseen_range(Z * Z);
         (fewest * most).sqrt()
     }

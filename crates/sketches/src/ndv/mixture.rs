@@ -2,28 +2,30 @@
 //! values a mixture can have and still fit.
 //!
 //! With xₘ values of m rows each, the sample is expected to see Σ xₘ·Binomial(j; m, q) values j
-//! times and to miss Σ xₘ·(1 − q)ᵐ. Both are linear in x, so the misfit is convex in the number missed.
+//! times and to miss Σ xₘ·(1 − q)ᵐ. Both are linear in x, so χ² is convex in the number missed.
 
 use super::binomial::Outcomes;
 use super::nnls::{Nnls, dot};
 use super::profile::{CELLS, Cells};
 
-/// Values expected more often than this in the sample hardly reach the last cell (0.4%).
+/// The greatest mean sample count that is modelled. A value with that mean falls into one of the cells
+/// with a chance of only 0.4%.
 const LARGEST_MEAN: f64 = 30.0;
 
-/// The variance of a cell. Its mean would do for a Poisson count; this blend makes the squared
-/// error match the Poisson deviance to third order, and the constant tames empty cells.
+/// The variance of a cell. For a Poisson count it would be the mean. This blend of the observed and the
+/// expected count makes the squared error match the Poisson deviance to third order, and the constant
+/// limits the weight of empty cells.
 fn variance(observed: f64, expected: f64) -> f64 {
     (observed + 2.0 * expected) / 3.0 + 0.5
 }
 
 /// The χ² distance between a profile and a model's expectation.
-pub(super) fn misfit(observed: &Cells, expected: &Cells) -> f64 {
+pub(super) fn chi_square(observed: &Cells, expected: &Cells) -> f64 {
     observed.iter().zip(expected).map(|(&o, &e)| (o - e) * (o - e) / variance(o, e)).sum()
 }
 
-/// The argument at which `cost` is least, and that cost: the best of `grid`, refined by halving the
-/// grid's `spacing` at that point.
+/// Minimises `cost`, and returns the argument and the cost there. It starts at the best point of `grid`, and
+/// tries steps to both sides that begin at half the grid's `spacing` and are halved each time.
 pub(super) fn descend(
     grid: impl IntoIterator<Item = f64>,
     spacing: impl Fn(f64) -> f64,
@@ -92,8 +94,8 @@ impl Mixture {
         })
     }
 
-    pub(super) fn misfit(&self) -> f64 {
-        misfit(&self.observed, &self.expected())
+    pub(super) fn chi_square(&self) -> f64 {
+        chi_square(&self.observed, &self.expected())
     }
 
     /// The values that the best fit says were missed.
@@ -103,10 +105,12 @@ impl Mixture {
 
     /// The fewest and the most values missed by a mixture whose χ² is within `slack` of the best.
     pub(super) fn unseen_range(&self, slack: f64) -> (f64, f64) {
-        // No class is missed more often, for each singleton that it gives, than that of single rows.
+        // Values with a single row give the most missed values for each singleton, so they set the
+        // upper bound.
         let per_singleton = self.classes[0].missed / self.classes[0].seen[0];
         let singletons = self.observed[0] + (self.least_error + slack).sqrt() / self.weights[0];
-        // One more row pulls the unseen count to a goal, ten times as firmly as f₁ alone could.
+        // An extra equation pulls the number of missed values towards a goal, with ten times the weight
+        // that f₁ has on it.
         let pull = 10.0 * self.weights[0] / per_singleton;
         let columns = self.classes.iter().map(|class| self.weigh(&class.seen, pull * class.missed));
         let solver = Nnls::new(columns).starting_from(&self.solver);
@@ -115,9 +119,9 @@ impl Mixture {
         (edge(0.0).clamp(0.0, best), edge(singletons * per_singleton).max(best))
     }
 
-    /// Where the error has grown by `slack`, on the way from the best fit to `beyond`. The distance
-    /// from the profile is convex in the unseen count, so Newton's method converges from outside,
-    /// and stopping early only widens the range.
+    /// The number of missed values at which the error has grown by `slack`, between the best fit and
+    /// `beyond`. The distance from the profile is convex in that number, so Newton's method converges
+    /// from outside, and stopping early only widens the range.
     fn edge(&self, mut solver: Nnls<{ CELLS + 1 }>, pull: f64, slack: f64, beyond: f64) -> f64 {
         let allowed = self.least_error + slack;
         let mut edge = beyond;

@@ -1,14 +1,14 @@
-//! Fits a profile with values that are all equally common: the simplest explanation, and the only
-//! one under which a small sample can pin the NDV down.
+//! Fits a profile with values that are all equally common. This is the simplest model, and the only one
+//! under which a small sample gives a narrow interval for the NDV.
 
 use super::binomial::Outcomes;
-use super::mixture::{descend, misfit, multiplicities};
+use super::mixture::{chi_square, descend, multiplicities};
 use super::profile::Cells;
 
 /// The two ways in which equally common values come about.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Spread {
-    /// Every value has the same number of rows, give or take one: a key dealt out in turn.
+    /// Every value has the same number of rows, give or take one, as when keys are assigned round-robin.
     Even,
     /// Every row draws its value at random, so a value's rows are Poisson.
     Random,
@@ -41,19 +41,20 @@ pub(super) struct OneClass {
     spread: Spread,
     /// The mean number of rows of a value.
     rows: f64,
-    pub(super) misfit: f64,
+    pub(super) chi_square: f64,
 }
 
 impl OneClass {
     pub(super) fn fit(observed: &Cells, rate: f64, spread: Spread) -> Self {
-        let unfitted = Self { observed: *observed, rate, spread, rows: 1.0, misfit: f64::INFINITY };
+        let unfitted = Self { observed: *observed, rate, spread, rows: 1.0, chi_square: f64::INFINITY };
         let spacing = |rows: f64| (0.25 * rows).max(1.0);
-        let (rows, misfit) = descend(multiplicities(rate), spacing, 20, |rows| unfitted.misfit_at(rows));
-        Self { rows: rows.max(spread.fewest_rows()), misfit, ..unfitted }
+        let (rows, chi_square) =
+            descend(multiplicities(rate), spacing, 20, |rows| unfitted.chi_square_at(rows));
+        Self { rows: rows.max(spread.fewest_rows()), chi_square, ..unfitted }
     }
 
-    fn misfit_at(&self, rows: f64) -> f64 {
-        misfit(&self.observed, &self.expected(rows).seen)
+    fn chi_square_at(&self, rows: f64) -> f64 {
+        chi_square(&self.observed, &self.expected(rows).seen)
     }
 
     fn expected(&self, rows: f64) -> Outcomes {
@@ -64,10 +65,10 @@ impl OneClass {
         self.expected(self.rows).missed
     }
 
-    /// Whether the profile could have refuted the model. Below a mean count of about 1, very different
-    /// columns give the same few cells. From there, four cells must be well filled: two to fit and two
-    /// to check. From a mean of 3, singletons are the exception (15%) and an excess shows by itself,
-    /// given enough values to have a shape at all.
+    /// Whether the profile has enough data that it could have refuted the model. That depends on the
+    /// mean sample count of a value. Below about 1, very different columns give the same few cells.
+    /// From about 1, four cells must be well filled: two to fit and two to check. From 3, singletons
+    /// are rare (15%), so 100 values are enough to show an excess of them.
     pub(super) fn is_tested(&self) -> bool {
         let mean = self.rows * self.rate;
         let filled = self.observed.iter().filter(|&&values| values >= 50.0).count();
@@ -80,7 +81,7 @@ impl OneClass {
             let mut inside = self.rows;
             for _ in 0..20 {
                 let middle = (inside * outside).sqrt();
-                if self.misfit_at(middle) <= self.misfit + slack {
+                if self.chi_square_at(middle) <= self.chi_square + slack {
                     inside = middle;
                 } else {
                     outside = middle;

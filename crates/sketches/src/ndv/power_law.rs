@@ -6,13 +6,14 @@
 //! only chooses a point inside the range that the mixture leaves open, and never narrows that range.
 
 use super::binomial::Outcomes;
-use super::mixture::{descend, misfit};
+use super::mixture::{chi_square, descend};
 use super::profile::{CELLS, Cells};
 
 /// The ratio between neighbouring bands of λ: about half the relative width of the last cell.
 const BAND: f64 = 1.15;
 
-/// The mean sampled count of the first band. A value in it reaches the cells once in 10⁵ times.
+/// The mean sample count of the first band. A value in it falls into one of the cells with a chance of
+/// 1 in 10⁵.
 const LARGEST_MEAN: f64 = 40.0;
 
 /// The λ of the last band. Values rarer than this are singletons or absent, whatever their λ.
@@ -23,7 +24,7 @@ const TAILS: [f64; 7] = [0.25, 0.75, 1.25, 1.75, 2.25, 2.75, 3.25];
 
 /// The best fit of a power law.
 pub(super) struct PowerLaw {
-    pub(super) misfit: f64,
+    pub(super) chi_square: f64,
     pub(super) unseen: f64,
 }
 
@@ -34,7 +35,7 @@ impl PowerLaw {
             .map(|rows| Outcomes::poisson(rows, rate))
             .collect();
         let fit_at = |tail| Self::with_tail(observed, &bands, tail);
-        let (tail, _) = descend(TAILS, |_| 0.5, 9, |tail| fit_at(tail).misfit);
+        let (tail, _) = descend(TAILS, |_| 0.5, 9, |tail| fit_at(tail).chi_square);
         fit_at(tail)
     }
 
@@ -54,7 +55,7 @@ impl PowerLaw {
             sums[whole].combine(1.0 - part, &sums[end.ceil() as usize], part).scaled_to(observed)
         };
         let ends = (0..sums.len()).step_by(4).map(|end| end as f64);
-        let (end, misfit) = descend(ends, |_| 4.0, 8, |end| misfit(observed, &expected(end).seen));
-        Self { misfit, unseen: expected(end).missed }
+        let (end, chi_square) = descend(ends, |_| 4.0, 8, |end| chi_square(observed, &expected(end).seen));
+        Self { chi_square, unseen: expected(end).missed }
     }
 }

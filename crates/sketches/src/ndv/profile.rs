@@ -1,16 +1,18 @@
 //! The frequency profile: how many values a sample saw once, twice, and so on.
 
-/// The largest count that has a cell of its own. A value seen more often than this would have been
-/// missed with probability under e⁻¹⁶, so it says nothing about the values that were.
+/// The largest count that has a cell of its own in a profile. A value that is seen more often had a
+/// chance of under e⁻¹⁶ of being missed, so it says nothing about the missed values.
 pub(super) const CELLS: usize = 16;
 
 /// One number for each count from 1 to [`CELLS`].
 pub(super) type Cells = [f64; CELLS];
 
-/// Keeps multiplicities, which reach a few dozen divided by the rate, well inside an `f64`'s integers.
+/// The lowest row rate. Multiplicities reach a few dozen divided by the rate, and this keeps them small
+/// enough for an `f64` to hold exactly.
 pub(super) const LOWEST_RATE: f64 = 1e-9;
 
-/// Brings a row rate into [`LOWEST_RATE`, 1]. NaN means that nothing is known, hence every row.
+/// Clamps a row rate to the range from [`LOWEST_RATE`] to 1. NaN means that the rate is unknown, and
+/// counts as 1.
 pub(super) fn clamp_rate(rate: f64) -> f64 {
     if rate.is_nan() { 1.0 } else { rate.clamp(LOWEST_RATE, 1.0) }
 }
@@ -109,9 +111,9 @@ impl FrequencyProfile {
         self.occurrences
     }
 
-    /// The share of rows actually read, which has none of the nominal rate's noise. Row counts that
-    /// the nominal rate cannot have produced (five standard deviations) describe some other sample,
-    /// such as the one before thinning, and are not used.
+    /// The share of the rows that was really read, which differs from the nominal rate by chance. If it
+    /// is more than five standard deviations away, the row counts describe some other sample, such as
+    /// the one before thinning, and the nominal rate is used.
     pub(super) fn effective_rate(&self) -> f64 {
         let rate = self.row_rate;
         let Some(rows) = self.rows.filter(|rows| rows.sampled > 0) else { return rate };

@@ -31,7 +31,7 @@ impl Phase {
         self.start
     }
 
-    /// The share of this phase's rows that the budget pays for.
+    /// The share of this phase's rows that is added to the budget.
     pub fn rate(&self) -> f64 {
         self.rate
     }
@@ -52,7 +52,7 @@ impl Phase {
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Schedule {
-    /// Never empty. Starts rise and rates do not.
+    /// Never empty. The starts ascend, and the rates never rise.
     phases: Vec<Phase>,
 }
 

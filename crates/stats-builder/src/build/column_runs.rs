@@ -27,7 +27,7 @@ pub(super) fn key_words<'a>(cells: &'a ByteList, sql_type: &SqlType) -> Option<W
         return None;
     }
     let words = Words::of(cells, codec::NULL)?;
-    // A flag or a decimal's header decides that, and those that both extremes have, all have.
+    // That depends only on the flag and a decimal's header, so it is enough to test the two extremes.
     let is_own_key = |cell: &[u8]| {
         let mut key = Vec::new();
         sql_type.cell_to_key(cell, &mut key).is_ok() && key == cell
@@ -41,7 +41,7 @@ pub(super) fn key_words<'a>(cells: &'a ByteList, sql_type: &SqlType) -> Option<W
 fn by_counting(words: &Words<'_>) -> Runs {
     let offsets = words.words.iter().map(|&word| words.offset(word) as usize);
     let (counts, rank_products) = tally(offsets, words.offset(words.max) as usize + 1);
-    // Which counters are in use is a coin toss, so this has no branch.
+    // Which counters are in use cannot be predicted, so this has no branch.
     let (mut used, mut len) = (vec![(0, 0); words.words.len().min(counts.len()) + 1], 0);
     for (offset, &count) in (0u64..).zip(&counts) {
         used[len] = (words.min + (offset << words.shift), count);
@@ -51,7 +51,7 @@ fn by_counting(words: &Words<'_>) -> Runs {
     Runs::new(keys, used[..len].iter().map(|&(_, count)| count).collect(), rank_products)
 }
 
-/// Sorts each word's position under its 32 highest varying bits, and only ties by the bits below.
+/// Sorts the words' positions by the 32 highest bits that vary. The lower bits only break ties.
 fn by_sorting(words: &Words<'_>) -> Runs {
     let dropped = words.bits().saturating_sub(u32::BITS);
     let entry = |(&word, position): (&u64, u64)| words.offset(word) >> dropped << u32::BITS | position;

@@ -1,7 +1,7 @@
-//! TopN and histogram from a sample and all else that the scan has learnt.
+//! Builds a TopN list and a histogram from the sample and the sketch's counts.
 //!
-//! Where the sketch holds every value, the sample only supplies the values and the counts are
-//! exact. Elsewhere sample counts are scaled, and believed only when luck cannot explain them.
+//! If the sketch holds every value, the counts are exact and the sample only supplies the values. Otherwise
+//! the sample counts are scaled up, and a value is listed only if its count is too high to be chance.
 
 use std::cmp::Reverse;
 
@@ -12,7 +12,8 @@ use crate::{Bucket, Histogram, Scale, TopN};
 
 /// Outliers are looked for among this fraction of the values at each end.
 const OUTER_FRACTION: usize = 32;
-/// A gap sets outliers apart if it is this many times as wide as a bucket's worth of values beside it.
+/// A gap separates outliers if it is this many times as wide as the range of the next bucket's worth of
+/// values.
 const OUTLIER_GAP: f64 = 4.0;
 /// The most buckets that each end spends on outliers.
 const OUTLIER_BUCKETS: usize = 3;
@@ -26,7 +27,8 @@ struct Point {
     repeat: u64,
 }
 
-/// `rows` leaves out NULLs. `exact` has each run's true count, and `profile` true counts of random values.
+/// `rows` does not include NULLs. `exact` has the true count of each run's value, and `profile` has the
+/// true counts of a random subset of the values.
 pub(super) fn build(
     runs: &Runs,
     exact: Option<Vec<u64>>,
@@ -55,8 +57,8 @@ fn split_exact(runs: &Runs, counts: &[u64], rows: u64, limit: usize) -> (Vec<(us
     let mut points =
         unlisted(runs, &listed, |run| Point { run, mass: counts[run] as f64, repeat: counts[run] });
 
-    // Values that the sample missed resemble the rare ones that it caught: one caught with
-    // probability p stands for (1 - p) / p missed ones (Horvitz and Thompson, 1952).
+    // The values that the sample missed are assumed to resemble the rare ones that it caught. A value that is
+    // caught with probability p stands for (1 - p) / p missed ones (Horvitz and Thompson, 1952).
     let missed_rows = rows - counts.iter().sum::<u64>();
     if missed_rows > 0 {
         let unsampled = 1.0 - runs.sampled as f64 / rows as f64;
@@ -126,7 +128,8 @@ fn unlisted(runs: &Runs, listed: &[usize], point: impl Fn(usize) -> Point) -> Ve
 
 /// Cuts `points` into buckets of about equal mass that hold exactly `rows`, at least one per point.
 fn equi_depth(runs: &Runs, points: &[Point], rows: u64, buckets: usize) -> Histogram {
-    // Each point has a row for certain; the spare rows go by the mass above that.
+    // Each point gets one row. The remaining rows are shared out in proportion to the mass that each
+    // has above 1.
     let spare_mass = |point: &Point| (point.mass - 1.0).max(0.0);
     let total_spare: f64 = points.iter().map(spare_mass).sum();
     let spare_rows = rows.saturating_sub(points.len() as u64);
@@ -134,7 +137,8 @@ fn equi_depth(runs: &Runs, points: &[Point], rows: u64, buckets: usize) -> Histo
 
     let mut histogram = Histogram::default();
     let (mut first, mut spare, mut before) = (0, 0.0, 0);
-    // Aiming at an equal share of what is left evens out the buckets after a heavy value.
+    // Each bucket aims at an equal share of the rows that are left, so the buckets after a very
+    // frequent value stay even.
     let mut breaks = outlier_breaks(runs, points, buckets);
     let mut target = rows as f64 / (buckets - breaks.len()) as f64;
     for (index, point) in points.iter().enumerate() {
@@ -162,10 +166,11 @@ fn equi_depth(runs: &Runs, points: &[Point], rows: u64, buckets: usize) -> Histo
     histogram
 }
 
-/// The points after which a bucket must end, descending, so that no bucket spans the gap to an outlier.
+/// The points after which a bucket must end so that no bucket spans the gap to an outlier, in
+/// descending order.
 ///
-/// Estimators spread a bucket's rows evenly between its bounds. One date in the year 9999 would
-/// otherwise thin out the newest days to nothing.
+/// Estimators spread a bucket's rows evenly between its bounds. Without these breaks, one date in the
+/// year 9999 would make the estimates for the newest days nearly 0.
 fn outlier_breaks(runs: &Runs, points: &[Point], buckets: usize) -> Vec<usize> {
     let window = (points.len() / buckets).max(8);
     if points.len() <= buckets.max(4 * window) {

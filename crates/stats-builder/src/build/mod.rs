@@ -19,11 +19,12 @@ pub(crate) use tidb::histogram as sampled_histogram;
 
 use crate::{BuildError, Item, ItemStats, Layout, Ndv, NdvMethod};
 
-/// Whose arithmetic turns a sample into a TopN list and a histogram.
+/// Which formulas turn a sample into a TopN list and a histogram.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Formulas {
-    /// Exact counts wherever the sketch has them, exact extremes, and no TopN entry that is only luck.
+    /// Uses exact counts wherever the sketch has them, and exact extremes. A value that is frequent in
+    /// the sample only by chance gets no TopN entry.
     #[default]
     Counted,
     /// TiDB 8.5's, except that no row is lost to rounding.
@@ -38,7 +39,7 @@ pub struct BuildOptions {
     pub buckets: usize,
     /// The most values in a TopN list.
     pub top_n: usize,
-    /// Whose arithmetic to use.
+    /// Which formulas to use.
     pub formulas: Formulas,
 }
 
@@ -75,13 +76,14 @@ pub fn build_item(
     if options.formulas == Formulas::Counted {
         runs.include(&usable(&slot.extremes));
     }
-    // Scaled NULLs can leave fewer rows than were seen to have a value.
+    // The scaled NULL count can be so high that it leaves fewer rows than are known to have a value.
     let mut rows = summary.rows.saturating_sub(slot.scaled(slot.nulls, summary.rows)).max(runs.least_rows());
     if slot.ndv_cutoff > 0
         && summary.sample.len() as u64 == summary.rows
         && !keys::has_overlong(&summary.sample, layout, item)
     {
-        // A small partition of a large table: its sample knows more than its sketch.
+        // The sample holds every row, as it can for a small partition of a large table. It is then more
+        // exact than the sketch.
         rows = runs.sampled;
         stats.ndv = Ndv::exact(runs.len() as u64, summary.rows);
     } else {
@@ -119,7 +121,7 @@ pub fn ndv_of(summary: &Summary, layout: &Layout, item: Item, options: &BuildOpt
     let slot = summary.slots.get(layout.slot(item)?).filter(|slot| !ndv::is_uncounted(slot, summary))?;
     let entries = if layout.multi_valued().contains(&item) { slot.counted_rows } else { summary.rows };
     let rows = entries.saturating_sub(slot.scaled(slot.nulls, entries));
-    // Only counts can show that a file breaks its schema's promise.
+    // A file may repeat a value that its schema calls unique, and only a sketch with counts can show that.
     let trust_unique =
         options.formulas == Formulas::Counted && slot.has_counts && item.is_unique(layout.schema());
     Some(ndv::estimate(slot, entries, rows, 0, trust_unique))
@@ -151,6 +153,7 @@ fn exact_counts(
         slot.sketch.count(hash(key, &mut scratch)?).filter(|&count| count >= sampled.max(1).into())
     };
     let counts: Vec<u64> = runs.keys.iter().zip(&runs.counts).map(count).collect::<Option<_>>()?;
-    // Groups hash ("ab", "c") and ("a", "bc") alike, and then each is credited with the other's rows.
+    // A column group gives ("ab", "c") and ("a", "bc") the same hash. Each then gets the other's rows
+    // too, and the counts can add up to more than `rows`.
     (counts.iter().try_fold(0u64, |sum, &count| sum.checked_add(count))? <= rows).then_some(counts)
 }

@@ -12,7 +12,8 @@ pub(super) fn is_uncounted(slot: &SlotSummary, summary: &Summary) -> bool {
     !slot.has_counts && slot.counted_rows == 0 && summary.rows > 0
 }
 
-/// Stands in for an uncounted slot: what the `sampled_rows` show, of which `runs` has the values.
+/// Makes a slot from the sample, to replace one that the stores could not count. `runs` has the values
+/// of the `sampled_rows`.
 pub(super) fn slot_of_sample(runs: &Runs, sampled_rows: u64) -> SlotSummary {
     let mut slot = SlotSummary::new(runs.len());
     for (key, &count) in runs.keys.iter().zip(&runs.counts) {
@@ -34,7 +35,8 @@ pub(super) fn is_unique(schema: &TableSchema, item: Item, slot: &SlotSummary) ->
     item.is_unique(schema) && (slot.has_counts || !may_repeat)
 }
 
-/// `present` of the `rows` have a value, and `seen` distinct ones are known for certain.
+/// Estimates the NDV from `slot`. Of the `rows`, `present` are not NULL, and `seen` distinct values are
+/// known to exist.
 pub(crate) fn estimate(slot: &SlotSummary, rows: u64, present: u64, seen: u64, declared_unique: bool) -> Ndv {
     let sketch = &slot.sketch;
     let is_sampled = slot.counted_rows < rows;

@@ -1,9 +1,9 @@
-//! Tells frequent values from lucky ones.
+//! Tells values that are frequent from those that were sampled often by chance, here called *lucky*.
 //!
-//! Among a million ordinary values some are sampled five times, and scaling that count overstates
-//! them tenfold. TiDB tests each candidate alone, at two standard deviations, and so lists them.
-//! Here a sample count is believed only if few of the values that reached it can be expected to be
-//! lucky: a bound on the false discovery rate, with the sketch's true counts as the prior.
+//! Among a million ordinary values some are sampled five times, and scaling that count overstates them
+//! tenfold. TiDB tests each candidate alone, at two standard deviations, and so lists them. Here a
+//! sample count is trusted only if few of the values that reached it are expected to be lucky. This
+//! bounds the false discovery rate, with the sketch's true counts as the prior.
 
 use sketches::FmSketch;
 
@@ -14,7 +14,7 @@ const LUCKY_SHARE: f64 = 0.2;
 /// A Poisson count of 64 is twice its mean with probability under 10^-6.
 const ALWAYS_BELIEVED: usize = 64;
 
-/// The sample count from which on scaling by `factor` is trusted. It is at least 2.
+/// The least sample count that can be trusted when it is scaled by `factor`. It is at least 2.
 pub(super) fn least_believed_count(
     sample_counts: &[u32],
     profile: Option<&FmSketch>,

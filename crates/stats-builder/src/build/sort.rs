@@ -118,7 +118,7 @@ fn sort(keys: &ByteList) -> (Vec<Entry>, Vec<bool>) {
         (0..keys.len() as u32).map(|position| Entry { word: 0, position }).collect();
     let mut starts_run = vec![false; keys.len()];
     let mut spare = Vec::new();
-    // Stepping over a shared flag makes a numeric key exactly one word.
+    // If all keys have the same flag it is skipped, so that a numeric key is exactly one word.
     let shares_flag = keys.iter().all(|key| key.first() == keys.get(0).first());
     let mut pending = vec![(0..keys.len(), usize::from(shares_flag))];
     while let Some((range, depth)) = pending.pop() {
@@ -164,7 +164,7 @@ fn sort_words(entries: &mut [Entry], spare: &mut Vec<Entry>) {
     by_digits(entries, spare, bits, |entry| (entry.word - min) >> low_bit);
 }
 
-/// A stable radix sort by a `key` that has so many `bits`.
+/// A stable radix sort by a `key` that is `bits` wide.
 pub(super) fn by_digits<T: Copy + Default>(
     entries: &mut [T],
     spare: &mut Vec<T>,

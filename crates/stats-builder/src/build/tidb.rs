@@ -1,7 +1,8 @@
-//! TiDB 8.5's `BuildHistAndTopN`, to the last truncation.
+//! TiDB 8.5's `BuildHistAndTopN`, including the way that it truncates numbers.
 //!
-//! It departs only where TiDB loses rows: the last bucket takes what truncation dropped, and a TopN
-//! list that would leave rows without a bucket gives up an entry (as late 8.5 does) or absorbs them.
+//! It differs only where TiDB loses rows. The last bucket gets the rows that truncation dropped. If the
+//! TopN list would leave rows without a bucket, it gives up an entry (as late 8.5 releases do) or
+//! absorbs those rows.
 
 use super::{BuildOptions, Runs};
 use crate::{Bucket, Histogram, TopN};
@@ -41,10 +42,11 @@ pub(super) fn build(
     (top_n, histogram(runs, &remaining, rest, rest_ndv, options.buckets))
 }
 
-/// The runs with the greatest counts, greatest first. Ties fall as in TiDB's insertion: a newcomer
-/// goes ahead of its equals, but cannot enter a full list by equalling the last.
+/// The runs with the greatest counts, greatest first. Ties are broken as in TiDB: a later run goes ahead of
+/// earlier ones with the same count, but enters a full list only if its count is above the last entry's.
 fn most_frequent(counts: &[u32], limit: usize, least: u32) -> Vec<usize> {
-    // Least frequent first, so that a newcomer among many equals is appended.
+    // The list is kept with the least frequent first, so that a run with the same count as many others
+    // is inserted after them.
     let mut listed = std::collections::VecDeque::<usize>::new();
     for (run, &count) in counts.iter().enumerate() {
         let is_full = listed.len() >= limit;

@@ -8,7 +8,7 @@ use crate::{Bucket, Histogram};
 /// A value with at most this many times the mean rows gains too little from a count of its own.
 const ORDINARY: f64 = 2.0;
 
-/// A bucket for each of `values`, whose rows must be their own.
+/// A bucket for each of `values`. Each must count only its own rows, and none of unsampled neighbours.
 pub(super) fn one_each(values: &[Value<'_>]) -> Histogram {
     let mut cumulative = 0;
     let bucket = |value: &Value<'_>| {
@@ -84,10 +84,12 @@ fn most_frequent(values: &Values<'_>) -> impl Iterator<Item = usize> + use<> {
     positions.into_iter()
 }
 
-/// The position of each bucket's last value, at the least height that needs at most `buckets`.
+/// Finds the least bucket height that needs at most `buckets`, and returns the position of each
+/// bucket's last value.
 ///
-/// `ends_at(position, rows, height)` tells whether a bucket that has reached `rows` ends at a value which
-/// is not the last. Once there are buckets enough for all remaining values, each gets one.
+/// `ends_at(position, rows, height)` tells whether a bucket with `rows` so far ends at the value at
+/// `position`. It is not called for the last value. Once there are enough buckets left for all
+/// remaining values, each gets its own.
 fn lowest_cut(values: &Values<'_>, buckets: usize, ends_at: impl Fn(usize, u64, u64) -> bool) -> Vec<usize> {
     let cut = |height: u64| {
         let (mut ends, mut rows) = (Vec::with_capacity(buckets), 0);
@@ -109,7 +111,8 @@ fn lowest_cut(values: &Values<'_>, buckets: usize, ends_at: impl Fn(usize, u64, 
         let middle = low.midpoint(high);
         if cut(middle).is_some() { high = middle } else { low = middle + 1 }
     }
-    // No bucket fills up at the greatest height, and the callers end fewer than `buckets` for other reasons.
+    // This cannot fail. At the greatest height no bucket fills up, and the callers end fewer than
+    // `buckets` for other reasons.
     cut(high).unwrap_or_default()
 }
 

@@ -121,7 +121,8 @@ pub struct ColumnHistogram {
     pub sampling_rate: f64,
     /// The buckets, each with its distinct values. Those of an equi-height histogram have no repeats.
     pub buckets: Histogram,
-    /// Sampled texts that have the keys of bounds, where those are sort keys.
+    /// Sampled texts for the bounds that are sort keys, since a sort key does not give back the
+    /// original text.
     #[doc(hidden)]
     pub spellings: Vec<Vec<u8>>,
 }

@@ -97,7 +97,8 @@ fn in_charset(text: &[u8], collation: Collation) -> Vec<u8> {
     .unwrap_or_else(|| text.to_vec())
 }
 
-/// What is left of a decimal after MySQL's JSON parser, which keeps only integers of 64 bits exactly.
+/// The value that a decimal has after it has passed through MySQL's JSON parser. That keeps only 64-bit
+/// integers exactly, and reads other numbers as doubles.
 fn as_json_number(number: Decimal, sql_type: &SqlType) -> Value {
     let text = sql_type.format(&Value::Decimal(number));
     if text.parse::<i64>().is_ok() || text.parse::<u64>().is_ok() {

@@ -34,8 +34,9 @@ impl ColumnHistogram {
     }
 }
 
-/// A text that a column of `sql_type` can hold, for a bound that no sampled row spells. `text` is what its sort
-/// key reads as, which can be longer than any value: `ß` reads as `SS`, and a Hangul syllable as its letters.
+/// Makes a text that a column of `sql_type` can hold, for a bound that is not in the sample. `text` was
+/// decoded from the sort key and can be too long, because `ß` decodes as `SS` and a Hangul syllable as
+/// its letters.
 pub(super) fn fitted(sql_type: &SqlType, collation: Collation, text: Vec<u8>) -> Vec<u8> {
     if collation.is_byte_order() {
         return text;

@@ -8,10 +8,10 @@ use super::{ColumnHistogram, HistogramChoice, refusal, sampled_runs};
 use crate::build::Runs;
 use crate::{BuildError, Item, KeptSample, TableStats};
 
-/// A value expected this often in the sample is there 19 times in 20, so such values can be listed
-/// with their exact counts. The rarer ones stay in the sample, to stand for those that it missed.
+/// A value that is expected this often in the sample is in it 19 times in 20. Such values are listed with
+/// their exact counts. Rarer ones stay in the sample, where they stand for the values that it missed.
 const LISTED_HITS: f64 = 3.0;
-/// Scaling this many hits gives a count with a standard error of under a third.
+/// From this sample count on, the scaled count has a relative standard error of under a third.
 const TRUSTED_HITS: u32 = 10;
 
 impl ColumnHistogram {
@@ -80,7 +80,8 @@ impl ColumnHistogram {
     }
 }
 
-/// The values that get counts of their own, exact or else scaled, out of `present` rows. Ascending.
+/// The values that get counts of their own, in ascending order. A count is exact if it is in `counted`,
+/// and is otherwise scaled up from the sample to the `present` rows.
 fn frequent<'a>(
     counted: &[(&'a [u8], u64)],
     runs: &'a Runs,
@@ -92,7 +93,7 @@ fn frequent<'a>(
     let is_unlisted = |(key, _): &(&[u8], u32)| listed.binary_search_by_key(key, |&(key, _)| key).is_err();
     let others: Vec<_> = runs.keys.iter().zip(runs.counts.iter().copied()).filter(is_unlisted).collect();
     let all_hits: u64 = others.iter().map(|&(_, hits)| u64::from(hits)).sum();
-    // Each hit is a row for certain, as are the two extremes.
+    // Each sampled row and each of the two extremes is a known row. Only the other rows are shared out.
     let spare = present.saturating_sub(listed.iter().map(|(_, count)| count).sum::<u64>() + all_hits + 2);
     let scaled =
         |hits: u32| u64::from(hits) + (u128::from(spare) * u128::from(hits) / u128::from(all_hits)) as u64;

@@ -57,7 +57,8 @@ impl<'a> Values<'a> {
         let is_complete = unseen_rows == 0;
         let ndv = totals.ndv.min(seen + unseen_rows).max(seen);
 
-        // Unseen rows lie where sampled rows do, and unseen values where the values sampled once do (Good, 1953).
+        // Unsampled rows are assumed to lie where the sampled rows do, and unseen values where the
+        // values that were sampled once do (Good, 1953).
         let singles = others.iter().filter(|(_, hits)| *hits == 1).count();
         let unseen_values = |hits: u64| match singles {
             0 => (ndv - seen) as f64 * hits as f64 / all_hits.max(1) as f64,
@@ -79,10 +80,11 @@ impl<'a> Values<'a> {
     }
 }
 
-/// The mean rows of those of `values` whose counts are not known, and of the values that they stand for.
+/// The mean rows per distinct value, over those of `values` that have no exact count and the unseen
+/// values that they stand for.
 ///
-/// A value with over about three rows in a default sample is among the frequent ones. So the hits of any
-/// other are mostly luck, and the mean says more about it than they do.
+/// A value with more than about three rows in a default sample is among the frequent ones. So the
+/// sample count of any other value is mostly chance, and the mean is the better estimate.
 pub(super) fn mean_inexact_rows(values: &[Value<'_>]) -> u64 {
     let inexact = values.iter().filter(|value| !value.is_exact);
     let (rows, distinct) =

@@ -1,5 +1,5 @@
-//! Version 1's TopN lists and Count-Min sketches. Between them they count each row once, while the
-//! histogram counts it again.
+//! Merges the TopN lists and Count-Min sketches of version 1. Each row is counted in one of the two,
+//! and once more in the histogram.
 
 use std::cmp::Reverse;
 
@@ -48,7 +48,8 @@ pub(super) fn merge(
     (top_n, sketch)
 }
 
-/// `None` unless all have a sketch of one shape: a sum that lacks rows would answer too low.
+/// The sum of the partitions' sketches. `None` unless all have one of the same shape, since a sum that
+/// lacks rows would give estimates that are too low.
 fn sum<'a>(mut partitions: impl Iterator<Item = &'a ItemStats>) -> Option<CountMin> {
     let mut sum = partitions.next()?.count_min.clone()?;
     sum.set_default_count(0);

@@ -1,17 +1,18 @@
-//! Cuts what is left in a pool into buckets, where TiDB's `MergePartitionHist2GlobalHist` cuts.
+//! Cuts the rows that the global TopN list has left into buckets, at the same places as TiDB's
+//! `MergePartitionHist2GlobalHist`.
 //!
 //! A partition's bucket is never split: its rows go to the global bucket that holds its upper bound.
 //! The rows up to any bound are therefore too few by at most one bucket of each partition.
 
 use std::borrow::Cow;
 
-use super::pool::Pool;
+use super::axis::ValueAxis;
 use crate::{Bucket, Histogram};
 
 /// TiDB closes no bucket with less than this percentage of an equal share.
 const LEAST_FILL: u128 = 80;
 
-/// Rows that end at one rank, or at several in a row.
+/// The rows whose upper bound is at one rank, or at one of several consecutive ranks.
 #[derive(Clone, Copy)]
 struct Group {
     rows: u64,
@@ -21,20 +22,26 @@ struct Group {
 }
 
 /// `successor` gives the least key above another, where the type has one.
-pub(super) fn merge(pool: &Pool, buckets: usize, successor: impl Fn(&[u8]) -> Option<Vec<u8>>) -> Histogram {
-    let key = |rank: u32| pool.keys.get(rank as usize);
+pub(super) fn merge(
+    axis: &ValueAxis,
+    buckets: usize,
+    successor: impl Fn(&[u8]) -> Option<Vec<u8>>,
+) -> Histogram {
+    let key = |rank: u32| axis.keys.get(rank as usize);
     let mut bounded: Vec<(Cow<'_, [u8]>, Group)> = Vec::new();
-    for mut group in cut(&by_upper_bound(pool), buckets.max(1)) {
+    for mut group in cut(&by_upper_bound(axis), buckets.max(1)) {
         let mut lower = Cow::Borrowed(key(group.least));
-        // Where partitions' buckets reach across a cut, TiDB lets the neighbours share a bound.
+        // Some partition's bucket reaches across this cut. TiDB would let the two neighbours share a
+        // bound; here this bucket starts just after the previous one.
         if let Some((_, left)) = bounded.last_mut().filter(|(_, left)| left.upper >= group.least) {
             let next_named = key(left.upper + 1);
             let next = successor(key(left.upper))
                 .filter(|next| key(left.upper) < &next[..] && &next[..] < next_named);
             lower = next.map_or(Cow::Borrowed(next_named), Cow::Owned);
             if *lower == *key(group.upper) {
-                // The bucket has room for one value, so all other rows lie further left.
-                let own = pool.points[group.upper as usize].rows;
+                // The bucket's range is a single value, so the rows of all other values move to the
+                // previous bucket.
+                let own = axis.points[group.upper as usize].rows;
                 left.rows = left.rows.saturating_add(group.rows - own);
                 group.rows = own;
             }
@@ -47,19 +54,19 @@ pub(super) fn merge(pool: &Pool, buckets: usize, successor: impl Fn(&[u8]) -> Op
     let (mut histogram, mut cumulative) = (Histogram::default(), 0u64);
     for (lower, Group { rows, upper, .. }) in &bounded {
         let (rank, upper) = (*upper as usize, key(*upper));
-        let room = (rows - u64::from(**lower != *upper)).max(pool.points[rank].rows);
+        let room = (rows - u64::from(**lower != *upper)).max(axis.points[rank].rows);
         cumulative = cumulative.saturating_add(*rows);
-        histogram.push(Bucket::new(lower, upper, cumulative, pool.estimate(rank).min(room)));
+        histogram.push(Bucket::new(lower, upper, cumulative, axis.estimate(rank).min(room)));
     }
     histogram
 }
 
 /// One group per rank at which any rows end.
-fn by_upper_bound(pool: &Pool) -> Vec<Group> {
-    let points = (0..).zip(&pool.points);
+fn by_upper_bound(axis: &ValueAxis) -> Vec<Group> {
+    let points = (0..).zip(&axis.points);
     let mut groups: Vec<_> =
         points.map(|(rank, point)| Group { rows: point.rows, least: rank, upper: rank }).collect();
-    for span in pool.spans.iter().filter(|span| span.rows > 0) {
+    for span in axis.spans.iter().filter(|span| span.rows > 0) {
         let group = &mut groups[span.upper as usize];
         (group.rows, group.least) = (group.rows.saturating_add(span.rows), group.least.min(span.lower));
     }

@@ -4,17 +4,17 @@
 //! sorted once, and the rest is sweeps over their ranks. `docs/merging.md` has the method, and the
 //! defects of TiDB's that it leaves out.
 
+mod axis;
 mod count_min;
 mod histogram;
 mod ndv;
-mod pool;
 pub(crate) mod successor;
 
 use datum::{PartitionKey, TableSchema};
 use sketches::Extremes;
 
 use crate::{BuildOptions, Item, ItemStats, Ndv, Origin, StatsVersion};
-use pool::Pool;
+use axis::ValueAxis;
 
 /// Merges the statistics that `partitions` have for `item`.
 ///
@@ -39,14 +39,15 @@ pub fn merge_item(
         false => StatsVersion::V2,
     };
 
-    let mut pool = Pool::new(&filled);
+    let mut axis = ValueAxis::new(&filled);
     let is_disjoint = item.is_unique(schema) || decides_partition(schema, item);
-    let ndv = ndv.unwrap_or_else(|| ndv::estimate(&filled, &pool, is_disjoint));
-    // Sampled sketches scale NULLs a little differently in the table than in its partitions.
+    let ndv = ndv.unwrap_or_else(|| ndv::estimate(&filled, &axis, is_disjoint));
+    // With sampled sketches, the table's NULLs are scaled a little differently from its partitions'. So
+    // the NDV is capped at what the partitions can hold.
     let most = sum(|stats| present_rows(stats).max(stats.ndv.high));
     let [value, low, high] = [ndv.value, ndv.low, ndv.high].map(|figure| figure.min(most));
     let ndv = Ndv { value, low, high, ..ndv };
-    pool.set_holders_per_value(match sum(|stats| stats.ndv.value) {
+    axis.set_holders_per_value(match sum(|stats| stats.ndv.value) {
         _ if is_disjoint => 1.0,
         0 => f64::INFINITY,
         total => total as f64 / ndv.value.max(1) as f64,
@@ -54,7 +55,7 @@ pub fn merge_item(
 
     let (top_n, count_min) = match version {
         StatsVersion::V1 => count_min::merge(schema, item, partitions, ndv.value, options.top_n),
-        StatsVersion::V2 => (pool.take_most_frequent(options.top_n), None),
+        StatsVersion::V2 => (axis.take_most_frequent(options.top_n), None),
     };
     let mut extremes = Extremes::default();
     if filled.iter().all(|stats| stats.extremes.bounds().is_some()) {
@@ -67,7 +68,7 @@ pub fn merge_item(
         nulls: sum(|stats| stats.nulls),
         total_size: sum(|stats| stats.total_size),
         top_n,
-        histogram: histogram::merge(&pool, options.buckets, |key| successor::of(schema, item, key)),
+        histogram: histogram::merge(&axis, options.buckets, |key| successor::of(schema, item, key)),
         extremes,
         count_min,
         ..ItemStats::default()

@@ -1,19 +1,20 @@
-//! The distinct values of a table, when all that is known is those of its partitions.
+//! Estimates the NDV of a table when only the NDVs of its partitions are known.
 //!
-//! The interval is certain if the partitions' figures are. The estimate within it assumes that
-//! partitions draw from one supply of values wherever their ranges overlap, so it is too low for a
-//! column that follows the partitioning without the schema saying so.
+//! The interval is certain if the partitions' figures are. The estimate assumes that partitions draw
+//! from the same population of values wherever their ranges overlap. So it is too low for a column that
+//! is correlated with the partitioning, unless the schema shows that.
 
-use super::pool::Pool;
+use super::axis::ValueAxis;
 use super::present_rows;
 use crate::{ItemStats, Ndv, NdvMethod};
 
 /// The most places at which a partition's TopN list, and its histogram, are tested for overlap.
 const PROBES: usize = 32;
-/// About two standard errors of TiDB's sketch. Repeats within this margin may be its noise.
+/// About two standard errors of TiDB's sketch. An NDV that is within this factor of the row count may
+/// belong to a column without repeats.
 const SKETCH_MARGIN: f64 = 1.03;
 
-/// One partition's values, on the pool's axis.
+/// The range and the number of one partition's values. Positions are ranks on the common axis.
 struct Extent {
     first: usize,
     last: usize,
@@ -25,7 +26,7 @@ struct Extent {
 }
 
 /// `is_disjoint` says that no value is in two partitions.
-pub(super) fn estimate(partitions: &[&ItemStats], pool: &Pool, is_disjoint: bool) -> Ndv {
+pub(super) fn estimate(partitions: &[&ItemStats], axis: &ValueAxis, is_disjoint: bool) -> Ndv {
     let sum = |figure: fn(&ItemStats) -> u64| {
         partitions.iter().map(|stats| figure(stats)).fold(0, u64::saturating_add)
     };
@@ -33,15 +34,15 @@ pub(super) fn estimate(partitions: &[&ItemStats], pool: &Pool, is_disjoint: bool
         (sum(|stats| stats.ndv.low), sum(|stats| stats.ndv.value), sum(|stats| stats.ndv.high));
     if !is_disjoint {
         let mut extents: Vec<Extent> =
-            (0..partitions.len()).map(|index| extent(partitions[index], pool, index)).collect();
+            (0..partitions.len()).map(|index| extent(partitions[index], axis, index)).collect();
         let named_by = |index| {
-            let (listed, spans) = pool.partition(index);
+            let (listed, spans) = axis.partition(index);
             listed.len() + spans.iter().map(|span| 1 + usize::from(span.lower < span.upper)).sum::<usize>()
         };
-        let named_again = (0..partitions.len()).map(named_by).sum::<usize>().saturating_sub(pool.keys.len());
-        low = greatest_disjoint_sum(&mut extents).max(pool.keys.len() as u64);
+        let named_again = (0..partitions.len()).map(named_by).sum::<usize>().saturating_sub(axis.keys.len());
+        low = greatest_disjoint_sum(&mut extents).max(axis.keys.len() as u64);
         high = high.saturating_sub(named_again as u64).max(low);
-        value = (expected_union(&mut extents, pool.keys.len()).round() as u64).clamp(low, high);
+        value = (expected_union(&mut extents, axis.keys.len()).round() as u64).clamp(low, high);
     }
     let are_exact =
         partitions.iter().all(|stats| matches!(stats.ndv.method, NdvMethod::Exact | NdvMethod::Unique));
@@ -51,12 +52,12 @@ pub(super) fn estimate(partitions: &[&ItemStats], pool: &Pool, is_disjoint: bool
     Ndv { value, low, high, method: NdvMethod::Partitions, ..Ndv::default() }
 }
 
-fn extent(stats: &ItemStats, pool: &Pool, index: usize) -> Extent {
-    let (listed, spans) = pool.partition(index);
+fn extent(stats: &ItemStats, axis: &ValueAxis, index: usize) -> Extent {
+    let (listed, spans) = axis.partition(index);
     let ranks = || listed.iter().copied().chain(spans.iter().flat_map(|span| [span.lower, span.upper]));
     // Without bounds, as for JSON, a partition may overlap all others.
     let (first, last) =
-        ranks().min().zip(ranks().max()).map_or((0, pool.keys.len()), |(a, b)| (a as usize, b as usize));
+        ranks().min().zip(ranks().max()).map_or((0, axis.keys.len()), |(a, b)| (a as usize, b as usize));
 
     let unlisted = stats.ndv.value.saturating_sub(listed.len() as u64);
     let mut probes = Vec::new();
@@ -69,7 +70,8 @@ fn extent(stats: &ItemStats, pool: &Pool, index: usize) -> Extent {
     probe(listed, stats.ndv.value - unlisted);
     probe(if uppers.is_empty() { &[0] } else { &uppers }, unlisted);
 
-    // A few heavy values would make the rest look better covered than it is.
+    // Only the histogram is used if there is one. A few very frequent values would make it seem that
+    // more of the population has been seen.
     let (distinct, rows) = match stats.histogram.rows() {
         0 => (stats.ndv.value, present_rows(stats)),
         rows => (unlisted, rows),
@@ -79,11 +81,12 @@ fn extent(stats: &ItemStats, pool: &Pool, index: usize) -> Extent {
     Extent { first, last, ndv: stats.ndv.value, least_ndv: stats.ndv.low, probes, saturation }
 }
 
-/// The share of a supply of equally likely values that has been seen, when this share of the draws
-/// was new. After λ draws per value these are 1 − e^−λ and (1 − e^−λ)/λ.
+/// The share of a population of equally likely values that has been seen, given the share of the draws that
+/// gave a new value. After λ draws per value, the first is 1 − e^−λ and the second is (1 − e^−λ)/λ.
 fn saturation(new_per_draw: f64) -> f64 {
     let (mut low, mut high) = (0.0f64, 1.0);
-    // 40 halvings stop short of 1, whose logarithm is taken later.
+    // After 40 halvings the result is still below 1, so the logarithm of 1 minus it, which is taken
+    // later, is finite.
     for _ in 0..40 {
         let seen = low.midpoint(high);
         if seen / -(-seen).ln_1p() > new_per_draw { low = seen } else { high = seen }

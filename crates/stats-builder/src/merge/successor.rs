@@ -18,8 +18,7 @@ pub fn of(schema: &TableSchema, item: Item, key: &[u8]) -> Option<Vec<u8>> {
         codec::read_groups(&mut &groups[..], &mut sort_key).ok()?;
         // The other collations have weights of two bytes.
         sort_key.extend(if collation.is_byte_order() { &[0][..] } else { &[0, 0] });
-        next.push(codec::BYTES);
-        codec::write_groups(&sort_key, &mut next);
+        codec::write_string_key(&sort_key, &mut next);
     } else {
         let value = next_value(sql_type, &sql_type.read_key(last).ok()?)?;
         sql_type.write_key(&sql_type.coerce(&value).ok()?, &mut next).ok()?;

@@ -1,7 +1,7 @@
 //! Statistics from the scans of version 1: a reservoir per column, and sorted keys per index.
 //!
-//! In version 1 the TopN list serves only equality. Its rows leave the Count-Min sketch but stay in
-//! the histogram. Version 2 reads keys in the same way for multi-valued indexes.
+//! In version 1 the TopN list is used only for equality. Its rows are taken out of the Count-Min sketch
+//! but stay in the histogram. Version 2 reads keys in the same way for multi-valued indexes.
 
 use std::cmp::Reverse;
 
@@ -82,7 +82,8 @@ pub fn build_from_keys(
     }
     (stats.histogram, stats.count_min) = (split_off(&sorted, &TopN::default()).1, summary.count_min.clone());
     if let Some(sketch) = &mut stats.count_min {
-        // The regions have taken all their candidates out of the sketch, so the losers go back in.
+        // The regions took all their TopN candidates out of the sketch, so those that were not chosen
+        // go back in.
         let losers = frequent.iter().filter(|(key, _)| listed.get(key).is_none());
         losers.for_each(|(key, rows)| sketch.insert(key, rows));
         set_default_count(sketch, stats.ndv.value, &listed);
@@ -121,7 +122,8 @@ pub fn merge_histograms(
     Ok(merged)
 }
 
-/// TiDB's answer for a value that drowns in the sketch's noise: the mean of those outside `top_n`.
+/// Sets TiDB's estimate for a value whose count cannot be told from collisions: the mean rows of the
+/// values outside `top_n`.
 pub(crate) fn set_default_count(sketch: &mut CountMin, ndv: u64, top_n: &TopN) {
     sketch.set_default_count(sketch.total() / ndv.saturating_sub(top_n.len() as u64).max(1));
 }
@@ -135,8 +137,7 @@ fn keys_of(values: &ByteList, sql_type: &SqlType) -> Result<ByteList, DatumError
                 let mut sort_key = rest;
                 codec::split_datum(value)?;
                 codec::read_varint(&mut sort_key)?;
-                key.push(codec::BYTES);
-                codec::write_groups(sort_key, key);
+                codec::write_string_key(sort_key, key);
                 Ok(())
             }
             _ => sql_type.cell_to_key(value, key),
@@ -145,8 +146,9 @@ fn keys_of(values: &ByteList, sql_type: &SqlType) -> Result<ByteList, DatumError
     Ok(keys)
 }
 
-/// TiDB's choice among the values sampled twice or more: the first `limit`, and as many again that
-/// have two thirds of the last one's count. The most frequent come first.
+/// Chooses TopN values as TiDB does, among those that were sampled at least twice. It takes the `limit`
+/// most frequent, and up to `limit` more that have at least two thirds of the last one's count. The
+/// most frequent come first.
 fn frequent_runs(counts: &[u32], limit: usize) -> Vec<usize> {
     let mut runs: Vec<usize> = (0..counts.len()).filter(|&run| counts[run] > 1).collect();
     runs.sort_by_key(|&run| Reverse(counts[run]));
@@ -158,7 +160,8 @@ fn frequent_runs(counts: &[u32], limit: usize) -> Vec<usize> {
     runs
 }
 
-/// Moves the rows of `keys` out of the sketch one by one, so that they no longer disturb the later ones.
+/// Makes a TopN list of `keys`. Each one's rows are removed from the sketch before the next is
+/// estimated, so that they do not inflate it.
 fn extract<'a>(
     keys: impl Iterator<Item = &'a [u8]>,
     sketch: Option<&mut CountMin>,
@@ -191,7 +194,8 @@ fn split_off(sorted: &SortedHistogram, listed: &TopN) -> (TopN, Histogram) {
         let (mut inside, mut repeat) = (bucket.cumulative - before - bucket.repeat, bucket.repeat);
         before = bucket.cumulative;
         while let Some((key, rows)) = listed.next_if(|(key, _)| **key <= *bucket.upper) {
-            // The repeats also have the rows from regions in which the key was too rare to be listed.
+            // For an upper bound, the bucket's repeat count is better. It includes the regions in which
+            // the key was too rare to be listed.
             let rows = if *key == *bucket.upper { std::mem::take(&mut repeat) } else { rows.min(inside) };
             inside -= if *key == *bucket.upper { 0 } else { rows };
             taken.extend((rows > 0).then_some((key, rows)));

@@ -1,4 +1,5 @@
-//! The sampled datums of one column, in the smallest of three forms that is quick to find.
+//! The sampled datums of one column. They are stored plain, bit-packed or with a dictionary, as a quick
+//! test of their sizes decides.
 
 use datum::codec::NULL;
 use sketches::{ByteList, Dictionary, Words};

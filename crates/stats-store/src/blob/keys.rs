@@ -9,7 +9,8 @@ use super::primitives::{Put, Reader};
 use super::{Damage, Decoded, packed};
 
 const WORD: usize = 8;
-/// The most bytes that a key takes over from another, which bounds what a blob can expand to.
+/// The longest prefix that a key may share with the previous one. The limit bounds the size that a blob
+/// can expand to.
 const MAX_SHARED: usize = 64;
 
 /// Writes the keys, but not how many they are.
@@ -20,7 +21,8 @@ pub(super) fn write(keys: &[&[u8]], out: &mut Vec<u8>) {
     let words = as_words(keys);
     out.flag(words.is_some());
     if let Some((prefix, words)) = words {
-        // Dates leave the low 41 bits to the time of day.
+        // The low bits that are 0 in all words are not stored. For dates these are the 41 bits of the
+        // time of day.
         let zeros = words.iter().fold(0, |bits, word| bits | word).trailing_zeros() % u64::BITS;
         out.bytes(prefix);
         out.push(zeros as u8);
@@ -41,7 +43,7 @@ fn as_words<'a>(keys: &[&'a [u8]]) -> Option<(&'a [u8], Vec<u64>)> {
     let mut words = Vec::with_capacity(keys.len());
     for key in keys {
         let (own, word) = key.split_last_chunk::<WORD>()?;
-        // Mostly one byte, for which a loop beats a call to `memcmp`.
+        // The prefix is mostly one byte long, for which a loop is faster than a call to `memcmp`.
         if !own.iter().eq(prefix) {
             return None;
         }

@@ -1,7 +1,7 @@
 //! The binary encodings of what the store holds. `docs/store.md` gives the layouts.
 //!
-//! A checksum is verified before any decoder runs, yet the decoders trust nothing: every length is
-//! held against the bytes that remain, so memory stays proportional to the size of the blob.
+//! A checksum is verified before any decoder runs, but the decoders still check their input. Every
+//! length is compared with the bytes that remain, so memory stays proportional to the size of the blob.
 
 mod cells;
 pub(crate) mod histogram;

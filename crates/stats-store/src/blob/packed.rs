@@ -30,7 +30,8 @@ pub(super) fn write(numbers: impl IntoIterator<Item = u64>, out: &mut Vec<u8>) {
     }
 }
 
-/// Writes the differences between neighbours. They wrap, so any order is kept, if less compactly.
+/// Writes the differences between neighbours. They wrap around, so numbers that do not ascend are
+/// stored correctly too, only less compactly.
 pub(super) fn write_ascending(numbers: impl IntoIterator<Item = u64>, out: &mut Vec<u8>) {
     let mut numbers = numbers.into_iter();
     let Some(mut previous) = numbers.next() else { return };

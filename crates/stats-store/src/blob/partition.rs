@@ -23,7 +23,7 @@ pub(crate) fn encode_sample(rows: &RowSample) -> Vec<u8> {
     out
 }
 
-/// It follows [`encode_sample`].
+/// Writes the counters and the sketches. In a frame they come after the bytes of [`encode_sample`].
 pub(crate) fn write_summary(summary: &EncodedSummary, out: &mut Vec<u8>) {
     out.bytes(&summary.counters);
     summary.sketches.iter().for_each(|sketch| out.bytes(sketch));

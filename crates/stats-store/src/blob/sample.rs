@@ -158,7 +158,8 @@ impl Decoder {
         if chunk.len() != missing.min(CHUNK) {
             return Err(Damage::INCOMPLETE);
         }
-        // The head's size is believed only up to a multiple of the bytes that have really come.
+        // A damaged head could claim any size, so the allocation is limited to a multiple of the bytes
+        // that have been read.
         if column.data.capacity() - column.data.len() < chunk.len() {
             column.data.reserve_exact(missing.min(64 * (column.data.len() + chunk.len())));
         }

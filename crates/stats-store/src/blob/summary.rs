@@ -5,7 +5,8 @@ use sketches::{RowSample, SlotSummary, Summary};
 use super::primitives::{Put, Reader};
 use super::{Damage, Decoded};
 
-/// Stands in the place of the flag `has_counts` for a sketch without counts, and its doubtful values follow.
+/// A third value of the `has_counts` byte. It marks a sketch without counts, and is followed by the
+/// slot's `doubtful_values`.
 const DOUBTFUL: u8 = 2;
 
 pub(crate) fn encode_counters(summary: &Summary) -> Vec<u8> {
@@ -30,7 +31,8 @@ pub(crate) fn encode_counters(summary: &Summary) -> Vec<u8> {
     out
 }
 
-/// A summary whose sample and sketches are empty, but have the shape to merge with their like.
+/// Decodes a summary whose sample and sketches are empty. They have the right columns and capacities,
+/// so the summary can be merged with others.
 pub(crate) fn decode_counters(bytes: &[u8]) -> Decoded<Summary> {
     Reader::whole(bytes, |reader| {
         let rows = reader.number()?;

@@ -68,8 +68,9 @@ fn exported<'a>(
     Item::all(schema).filter_map(|item| Some((item, stats.get(item)?))).filter(|&(item, stats)| {
         // A hidden column stands for an index expression, under a name that TiDB need not share.
         let is_hidden = matches!(item, Item::Column(offset) if schema.columns()[offset].is_hidden());
-        // TiDB adds up TopN, buckets and NULLs for an item's rows, and scales that sum to the table's. Values
-        // that are in neither, such as JSON, would all be taken for NULL.
+        // TiDB takes an item's rows to be the sum of its TopN, buckets and NULLs, and scales that sum
+        // to the table's rows. So it would estimate a column with neither TopN nor buckets, such as
+        // JSON, to be all NULL.
         let hides_rows = stats.ndv.value > 0 && stats.top_n.is_empty() && stats.histogram.is_empty();
         !is_hidden && !hides_rows
     })
@@ -129,7 +130,7 @@ impl<'a, W: Write> Writer<'a, W> {
                 "in TiDB's JSON, that name stands for the whole table or another partition".to_owned();
             return Err(StoreError::Invalid { place, reason });
         }
-        // A table that has no partitions in TiDB reads the top level alone, and one that has them ignores it.
+        // TiDB reads only the top level if its table has no partitions, and ignores the top level otherwise.
         match global {
             Some(stats) => self.contents(None, stats, &Sketches::new())?,
             None => emit!(self, r#"{{{},"columns":null,"indices":null,"ext_stats":null,"#, self.opening)?,

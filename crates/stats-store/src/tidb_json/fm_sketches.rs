@@ -63,8 +63,11 @@ fn label(item: Item, schema: &TableSchema) -> String {
     format!("{} {}", if matches!(item, Item::Column(_)) { "column" } else { "index" }, item.name(schema))
 }
 
-/// The mask of each of the table's own sketches. Those of its partitions were pruned towards it as they arrived.
-/// Pruning them all the way keeps that order out of the export, and a merge would drop those hashes anyway.
+/// The mask of each of the table's sketches.
+///
+/// Each partition's sketch was raised to the table's mask as it stood when the partition arrived. The
+/// export raises them all to the final mask, so that it does not depend on the order of arrival. A
+/// merge would drop those hashes anyway.
 pub(super) fn table_masks(store: &Snapshot, table: &str) -> Result<Vec<u64>> {
     let summary = store.summary(table, None, true)?;
     Ok(summary.iter().flat_map(|summary| &summary.slots).map(|slot| slot.sketch.mask()).collect())
@@ -81,7 +84,8 @@ pub(super) fn of_partition(
     let mut sketches = Sketches::new();
     if let Some(summary) = store.summary(schema.name(), Some(partition), true)? {
         let layout = Layout::new(Arc::clone(schema), stats.items().map(|(item, _)| item));
-        // Statistics that were carried over from an earlier analyze have no slot, and shift the others'.
+        // Statistics that were carried over from an earlier analyze have no slot in the summary. The
+        // slots cannot be matched to the items then, so none is used.
         for (item, item_stats) in stats.items().filter(|_| layout.slot_count() == summary.slots.len()) {
             let is_its_own = |slot: &&SlotSummary| slot.ndv_cutoff == 0 && slot.nulls == item_stats.nulls;
             if let Some(at) = layout.slot(item)

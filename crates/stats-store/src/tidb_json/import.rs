@@ -285,7 +285,8 @@ fn histogram(values: &Values<'_>, dumped: &Histogram) -> Result<Histogram, Strin
         let Some(rows) = bucket.cumulative.checked_sub(histogram.rows()) else {
             return Err(format!("the count of bucket {number} falls, though counts are cumulative"));
         };
-        // That merge also adds up guesses for the repeat, which can come to more than the bucket holds.
+        // TiDB's merge of partitions also adds up estimates for the repeat count, which can exceed the
+        // rows of the bucket.
         histogram.push(
             Bucket::new(&lower, &upper, bucket.cumulative, bucket.repeat.min(rows)).with_ndv(bucket.ndv),
         );

@@ -1,5 +1,5 @@
-//! Notices dumps of clusters that run without TiDB's new collations. Those accept any `COLLATE` clause but
-//! compare bytes, so their statistics hold plain text where a schema leads one to expect sort keys.
+//! Detects dumps from clusters that run without TiDB's new collations. Those accept any `COLLATE`
+//! clause but compare bytes, so their statistics hold plain text where the schema implies sort keys.
 
 use std::collections::BTreeMap;
 
@@ -12,7 +12,8 @@ use super::{fold, raw};
 struct Evidence {
     has_sort_key: bool,
     has_plain_text: bool,
-    /// How far the dumped sizes are from what the keys give as plain text, and as sort keys.
+    /// How far the dumped column sizes are from the sizes that the keys imply, if they are read as
+    /// plain text and if they are read as sort keys.
     size_errors: (f64, f64),
 }
 
@@ -25,7 +26,8 @@ impl Evidence {
             return;
         };
         if collation.charset().starts_with("utf8") && key.len() % 2 == 1 {
-            // These collations have weights of two bytes.
+            // Sort keys of these collations have two bytes for each weight, so a key of odd length is
+            // plain text.
             self.has_plain_text = true;
         } else if !is_readable(text) {
             self.has_sort_key = true;
@@ -34,7 +36,8 @@ impl Evidence {
         }
     }
 
-    /// Sort keys of Han characters can look like text: that of 男 is `u7`. The size of the values tells.
+    /// Compares the column's dumped size with both readings of its keys. That is needed because the
+    /// sort keys of Han characters can look like text: that of 男 is `u7`.
     fn weigh_size(&mut self, collation: Collation, sql_type: &SqlType, entry: &raw::Item) {
         let Some(size @ 1..) = entry.tot_col_size else { return };
         let top_n = entry.cm_sketch.iter().flat_map(|sketch| sketch.top_n.iter());
@@ -59,7 +62,7 @@ pub(super) fn columns(schema: &TableSchema, dump: &raw::Table) -> Vec<usize> {
     let mut found = BTreeMap::new();
     let partitions = dump.partitions.iter().flat_map(|named| &named.0).map(|(_, table)| table);
     std::iter::once(dump).chain(partitions).for_each(|table| gather(schema, table, &mut found));
-    // The setting is one for the whole cluster, so a column that leaves it open goes with the others.
+    // The setting applies to the whole cluster, so a column without clear evidence follows the other columns.
     let any_sorted = found.values().any(|it| it.has_sort_key);
     let any_plain = found.values().any(|it| it.has_plain_text && !it.has_sort_key);
     let is_plain = |it: &Evidence| match (it.has_sort_key, it.has_plain_text) {
@@ -78,7 +81,7 @@ fn gather(schema: &TableSchema, table: &raw::Table, found: &mut BTreeMap<usize, 
         _ => None,
     };
     let mut add = |offset: usize, collation: Collation, key: &[u8]| {
-        // A key that both readings share says nothing.
+        // A key that is its own sort key is no evidence either way.
         if collation.sort_key(key, &mut Vec::new()) != key {
             found.entry(offset).or_default().add(collation, key);
         }

@@ -1,8 +1,8 @@
-//! Between keys and the bytes that a dump holds for bounds and TopN values.
+//! Converts between keys and the bytes that a dump holds for bounds and TopN values.
 //!
-//! An index has its keys in both places. A column's bounds are text, except for a string's bare sort
-//! key and the bytes of a `BIT`. Its TopN values are keys, except that `ENUM` and `SET` go by number, and that version 1 holds
-//! the value encoding, which is what its Count-Min sketch hashes.
+//! For an index, both are keys. A column's bounds are text, except that a string has its bare sort key
+//! and a `BIT` its bytes. A column's TopN values are keys, with two exceptions. `ENUM` and `SET` are
+//! encoded by number, and version 1 uses the value encoding, which is what its Count-Min sketch hashes.
 
 use datum::{DatumError, Index, SqlType, TableSchema, Value, codec};
 use stats_builder::{Item, StatsVersion};
@@ -53,7 +53,7 @@ impl<'a> Values<'a> {
         match self.subject {
             Subject::Index(index) => self.load_index_key(index, bound, false, out),
             Subject::Column(SqlType::String { .. }) => {
-                write_string_key(bound, out);
+                codec::write_string_key(bound, out);
                 Ok(())
             }
             Subject::Column(sql_type @ SqlType::Bit { .. }) if !self.has_text_bits => {
@@ -78,7 +78,7 @@ impl<'a> Values<'a> {
 
     pub(super) fn load_top_n(&self, data: &[u8], out: &mut Vec<u8>) -> Result {
         match self.subject {
-            // Version 1 also counts every leading part of an index's members.
+            // In version 1, a TopN entry of an index may hold only its leading members.
             Subject::Index(index) => self.load_index_key(index, data, self.is_v1, out),
             Subject::Column(_) if data == [codec::NULL] => Err(DatumError::Malformed("it is NULL")),
             Subject::Column(sql_type @ SqlType::String { .. }) => load_string_key(sql_type, data, out),
@@ -120,11 +120,6 @@ impl<'a> Values<'a> {
 fn load_string_key(sql_type: &SqlType, datum: &[u8], out: &mut Vec<u8>) -> Result {
     let mut sort_key = Vec::new();
     sql_type.key_to_hash_input(datum, &mut sort_key)?;
-    write_string_key(&sort_key, out);
+    codec::write_string_key(&sort_key, out);
     Ok(())
-}
-
-fn write_string_key(sort_key: &[u8], out: &mut Vec<u8>) {
-    out.push(codec::BYTES);
-    codec::write_groups(sort_key, out);
 }

@@ -307,5 +307,5 @@ pub(crate) fn value_text(schema: &TableSchema, item: Item, key: &[u8]) -> String
             })
         }
     };
-    readable.unwrap_or_else(|| key.iter().fold("0x".into(), |text, byte| format!("{text}{byte:02x}")))
+    readable.unwrap_or_else(|| format!("0x{}", datum::key::to_hex(key)))
 }

@@ -16,7 +16,7 @@ pub(super) fn misshape(response: Bytes, world: &mut World) -> Bytes {
     let data = match world.below(3) {
         0 => Bytes::new(),
         1 => Bytes::from_static(HOLLOW),
-        // A message after itself has each of its lists twice as long.
+        // Protobuf reads a message that is written twice as one whose lists are twice as long.
         _ => decoded.data.repeat(2).into(),
     };
     Response { data, checksum: None, ..decoded }.encode_to_vec().into()

@@ -1,5 +1,5 @@
-//! A cluster that breaks as a seed dictates. Its stores run inside the task that asks them, so on
-//! one thread and a paused clock a schedule repeats exactly, and waiting costs nothing.
+//! A cluster with seeded faults. Its stores run inside the task that sends the request. So on one
+//! thread with a virtual clock, the same seed gives the same run, and waits take no real time.
 
 mod damage;
 mod world;
@@ -61,9 +61,10 @@ impl FaultyCluster {
         }))
     }
 
-    /// Suits a new cluster to a clock that is not paused. Its stores scan on the runtime's blocking
-    /// threads, a late reply takes `delay`, and an exchange whose reply is lost ends after `delay`.
+    /// Adapts a new cluster to the real clock. Its stores scan on the runtime's blocking threads, a
+    /// late reply takes `delay`, and an exchange whose reply is lost ends after `delay`.
     #[must_use]
+    #[doc(hidden)]
     pub fn in_real_time(mut self, delay: Duration) -> Self {
         if let Some(inner) = Arc::get_mut(&mut self.0) {
             (inner.is_real_time, inner.timeout) = (true, delay);
@@ -71,7 +72,7 @@ impl FaultyCluster {
         self
     }
 
-    /// The time within which every reply comes that is neither lost nor late.
+    /// Every reply that is neither lost nor late comes within this time.
     pub fn timeout(&self) -> Duration {
         self.0.timeout
     }
@@ -137,7 +138,7 @@ impl Inner {
             sleep(2 * HOP + self.up_to(20 * HOP)).await;
         }
         if self.strikes(Fault::Late) {
-            // About as long past the timeout as a retry takes, so that either may win.
+            // The reply comes about when that of the retry does, so either may be first.
             sleep(self.timeout.saturating_add(self.up_to(2 * HOP))).await;
         }
         deliver(self.carry(reply.clone()));

@@ -1,4 +1,4 @@
-//! The regions and stores of a faulty cluster, and the dice that change them.
+//! The regions and stores of a faulty cluster, and the random events that change them.
 
 use std::time::Duration;
 
@@ -23,14 +23,14 @@ enum Health {
     Up,
     /// Its regions come back at this time.
     Crashed(Instant),
-    /// Up after a crash. It has no second one, so that every schedule without an outage can end well.
+    /// Up again after a crash. It does not crash twice, so that every run without an outage can finish.
     Restarted,
     Gone,
 }
 
 pub(super) struct World {
     pub(super) regions: RegionMap,
-    /// Ascending.
+    /// The keys at which regions may split or merge, in ascending order.
     loose_keys: Vec<Vec<u8>>,
     /// By store id, less 1.
     stores: Vec<Health>,
@@ -114,7 +114,8 @@ impl World {
         (1..=self.stores.len() as u64).filter(|&other| other != store && self.is_up(other)).collect()
     }
 
-    /// Whether `store` refuses `ranges`, because the region has changed or for a passing reason.
+    /// The refusal that `store` gives for `ranges`, if any: because the region has changed, or because
+    /// of a transient fault.
     pub(super) fn refusal(&mut self, store: u64, context: &Context, ranges: &[KeyRange]) -> Option<Refusal> {
         let key = ranges.first().map(|range| range.start.clone()).unwrap_or_default();
         if self.regions.refusal(store, context, ranges).is_none() {
@@ -154,7 +155,8 @@ impl World {
         let first_inside = self.loose_keys.partition_point(|loose| &loose[..] <= start);
         let inside =
             self.loose_keys[first_inside..].partition_point(|loose| end.is_none_or(|end| &loose[..] < end));
-        // Both sides of a seam must be up, or a merge would rescue or doom a region.
+        // The stores of both regions must be up. Otherwise a merge would bring back a lost region, or
+        // lose a healthy one.
         let is_seam = |bound: &&[u8]| {
             self.loose_keys.binary_search_by(|loose| loose[..].cmp(bound)).is_ok()
                 && self.is_up(self.regions.holder(bound).0)

@@ -73,7 +73,7 @@ impl RegionMap {
         }
     }
 
-    /// A read in TiKV minds only the version, which changes with the region's bounds.
+    /// For a read, TiKV checks only the epoch's version, which changes when the region's bounds do.
     fn wrong_epoch(&self, at: usize, store: u64, context: &Context) -> Option<Refusal> {
         let (region, asked) = (&self.regions[at], context.region_epoch.unwrap_or_default());
         if asked.version == region.epoch.version && (self.is_plain || asked == region.epoch) {
@@ -93,7 +93,8 @@ impl RegionMap {
         if range.start >= start && (end.is_empty() || range.end <= end) {
             return None;
         }
-        // TiKV never cuts a range. It has a region error only for the single key that it takes a point for.
+        // TiKV never trims a range to its region. It gives a region error only for a point range whose
+        // key lies outside, and a plain error for any other range.
         if self.is_plain && (!range.is_point() || region.contains(&range.start)) {
             let other_error = format!("Request range exceeds bound of region {}", region.id);
             return Some(Refusal { other_error, ..Refusal::default() });

@@ -89,7 +89,7 @@ impl RegionMap {
         self.regions.insert(at, left);
     }
 
-    /// Has the region that ends at `key` swallow the one that starts there.
+    /// Merges the region that starts at `key` into the one that ends there.
     pub(crate) fn merge(&mut self, key: &[u8]) {
         let at = self.position(key);
         let right = self.regions.remove(at);
@@ -105,14 +105,15 @@ impl RegionMap {
         self.regions[at].epoch.conf_ver += 1;
     }
 
-    /// Deals the regions that `store` leads out to `heirs`.
+    /// Distributes the regions that `store` leads among the stores in `heirs`.
     pub(crate) fn evacuate(&mut self, store: u64, heirs: &[u64]) {
         let is_orphan = |at: &usize| self.regions[*at].leader.is_some_and(|leader| leader.store_id == store);
         let orphans: Vec<usize> = (0..self.regions.len()).filter(is_orphan).collect();
         orphans.into_iter().zip(heirs.iter().cycle()).for_each(|(at, &heir)| self.elect(at, heir));
     }
 
-    /// Has `store` lead the region at `at`. If it has no replica, a new one replaces the old leader's.
+    /// Makes `store` the leader of the region at `at`. If the store has no replica, a new one replaces
+    /// the old leader's.
     fn elect(&mut self, at: usize, store: u64) {
         if self.regions[at].peer_on(store).is_none() {
             let (peer, region) = (self.new_peer(store), &mut self.regions[at]);

@@ -62,6 +62,7 @@ impl Region {
     }
 
     /// A region as PD and region errors describe it. PD gives a leader with the id 0 where it knows of none.
+    #[doc(hidden)]
     pub fn from_wire(region: coprocessor::Region, leader: Option<Peer>) -> Result<Self, DatumError> {
         let keys = KeyRange {
             start: Self::decode_bound(&region.start_key)?,
@@ -72,6 +73,7 @@ impl Region {
     }
 
     /// The region as PD and region errors describe it.
+    #[doc(hidden)]
     pub fn to_wire(&self) -> coprocessor::Region {
         coprocessor::Region {
             id: self.id,
@@ -83,6 +85,7 @@ impl Region {
     }
 
     /// A raw key in the group encoding, in which PD knows keys. An empty key stays empty.
+    #[doc(hidden)]
     pub fn encode_bound(key: &[u8]) -> Bytes {
         let mut encoded = Vec::new();
         if !key.is_empty() {
@@ -92,6 +95,7 @@ impl Region {
     }
 
     /// Undoes [`encode_bound`](Self::encode_bound).
+    #[doc(hidden)]
     pub fn decode_bound(mut encoded: &[u8]) -> Result<Bytes, DatumError> {
         let mut key = Vec::new();
         if !encoded.is_empty() {
@@ -110,7 +114,8 @@ impl Region {
         self.peers.iter().copied().find(|peer| peer.store_id == store)
     }
 
-    /// Where to ask for the region's share of `range`. Without a leader, any replica will name the next.
+    /// Where to ask for the region's share of `range`. If there is no leader, the route goes to the
+    /// first replica, whose reply can name the new leader.
     pub fn route(&self, range: &KeyRange) -> Route {
         let peer = self.leader.or(self.peers.first().copied()).unwrap_or_default();
         let start = (&self.keys.start).max(&range.start).clone();

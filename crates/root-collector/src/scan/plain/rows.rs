@@ -55,7 +55,7 @@ pub(super) async fn collect(
             scan.sample.raise_cutoff(needed);
             return Ok(Summary::new(rows, scan.sample, slots));
         }
-        // The rows that come will raise the sample's cut-off, so the regions need not reach down to it.
+        // The new rows will raise the sample's cut-off, so the regions need not go down to the present one.
         scan.top_up(needed.max(cutoff_for_rate(wanted / rows as f64))).await?;
         wanted *= 2.0;
     }
@@ -71,7 +71,8 @@ struct Rows<'a> {
     /// The rows and slots of the first scan. Its sample is kept apart.
     counters: Option<Summary>,
     sample: RowSample,
-    /// The keys of each reply, and the weight from which on all their rows have come.
+    /// The key range of each reply, and its cut-off: all rows of the range with at least this weight
+    /// have arrived.
     cutoffs: Vec<(KeyRange, u64)>,
     top_up: Option<TopUp>,
 }
@@ -103,7 +104,8 @@ impl Rows<'_> {
     /// The reply to `asked`, and its cut-off.
     fn read(&self, asked: &Bytes, data: Bytes) -> Result<(Summary, u64), WorkerError> {
         let mut request = request::columns_of(asked)?;
-        // The seed is not for the stores. It gives weights to the rows that come without.
+        // This seed is not sent to the stores. It is used to give weights to the rows that arrive
+        // without one.
         request.sampling =
             Some(stats_proto::tistat::Sampling { seed: self.options.seed, ..Default::default() });
         let reply = read_sampling_reply(data, &request, self.target.id())?;

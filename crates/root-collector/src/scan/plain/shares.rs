@@ -15,7 +15,7 @@ pub(super) enum Draw {
     Rate(f64),
 }
 
-/// The sizes of the regions that have answered, which are taken for a random choice of all.
+/// The sizes of the regions that have answered. They are treated as a random sample of all regions.
 #[derive(Debug, Default)]
 pub(super) struct RegionSizes {
     pub(super) regions: u64,
@@ -36,7 +36,8 @@ impl RegionSizes {
     pub(super) fn draw(&self, size: usize, limit: usize) -> Draw {
         let wanted = with_margin(size);
         if self.answered < PILOT_REGIONS {
-            // A rate could bring any number of rows. This is enough for a region of twice the mean size.
+            // With the table's size unknown, a rate could return any number of rows. This reservoir is
+            // enough for a region of twice the mean size.
             let share = wanted / self.regions.max(1) as f64;
             return Draw::Reservoir(limit.min((2.0 * (share + share.sqrt() + 1.0)) as usize));
         }
@@ -52,7 +53,8 @@ impl RegionSizes {
         if mean == 0.0 {
             return 0.0;
         }
-        // A few regions can be alike by chance, so one more is imagined that is off by the whole mean.
+        // A few regions can have the same size by chance, so the variance includes one imaginary region
+        // that is off by the whole mean.
         let relative_variance = ((self.squares / mean.powi(2) - answered).max(0.0) + 1.0) / answered;
         let unanswered = self.regions.saturating_sub(self.answered) as f64;
         self.rows + unanswered * mean / (1.0 + 2.0 * (relative_variance / answered).sqrt())

@@ -21,8 +21,8 @@ use crate::scan::version1::columns::{self, Columns};
 use crate::scan::version1::{MIN_BUCKETS, Scans};
 use crate::{RootError, Target};
 
-/// Each region is first asked for this many times an even share. With the second requests, regions of equal
-/// size then send under twice the sample, whatever its size.
+/// Each region is first asked for this many times an equal share of the sample. If regions are of equal
+/// size, the first and second requests together then return less than twice the sample.
 const OVERSAMPLING: f64 = 1.6;
 
 /// The summaries of the stored columns among `offsets`, and the histograms of an analyzed integer handle.
@@ -133,7 +133,7 @@ struct Reply {
 
 /// How many values to ask of a region.
 enum Sizes {
-    /// Its share of `size`, were all `regions` alike.
+    /// The share of `size` that a region would have if all `regions` were equally large.
     Even { size: usize, regions: usize },
     /// The number for the range that it lies in, by that range's first key.
     ByRange(BTreeMap<Bytes, usize>),
@@ -159,7 +159,7 @@ impl<'a> Values<'a> {
 }
 
 impl Gather for Values<'_> {
-    /// Each region has a size of its own.
+    /// Each region may be asked for a different sample size, so regions cannot share a request.
     const BATCHES: bool = false;
 
     fn has_integer_handles(&self) -> bool {
@@ -240,8 +240,9 @@ impl Random {
 
 /// How many values of `column` a uniform sample of `size` takes from each of `replies`.
 ///
-/// Each value gets an exponential rank, and the least ranks are taken. A region's ranks are drawn in order
-/// (Rényi, 1953), and from the same numbers for every column, so that columns fall short in the same regions.
+/// Each value gets a random rank with an exponential distribution, and the lowest ranks are taken. A
+/// region's ranks are drawn in ascending order (Rényi, 1953). All columns use the same random numbers,
+/// so that they need a second request in the same regions.
 fn shares(replies: &[&Reply], column: usize, size: usize, seed: u64) -> Vec<usize> {
     let next_rank = |region: usize, taken: usize, rank: f64| {
         let left = replies[region].counts[column].checked_sub(taken as u64).filter(|&left| left > 0)?;

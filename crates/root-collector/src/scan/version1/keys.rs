@@ -44,7 +44,7 @@ impl Keys {
         })
     }
 
-    /// The summary that `request` asks for, and apart from it the number of NULLs.
+    /// The summary that `request` asks for, without NULLs, and the number of NULLs.
     pub(crate) async fn collect(
         &self,
         shared: &Shared,
@@ -55,7 +55,8 @@ impl Keys {
             Some(id) => key::index_prefix(target.id(), id).to_vec(),
             None => key::record_prefix(target.id()).to_vec(),
         };
-        // A worker takes NULL for a value like any other, so its keys, which sort first, are asked apart.
+        // A worker treats NULL like any other value. So the NULL keys, which sort first, get a request
+        // of their own.
         let (mut start, mut nulls) = (prefix.clone(), 0);
         if self.may_be_null {
             start.push(codec::NULL + 1);
@@ -96,7 +97,7 @@ pub(super) fn full(scans: &Scans, item: Item) -> AnalyzeIndexReq {
         // Every value of a clustered key has one row.
         (StatsVersion::V1, Item::Column(_)) => (0, 0),
         (StatsVersion::V1, Item::Index(_)) => COUNT_MIN,
-        // A TopN list travels inside a Count-Min sketch, however small.
+        // The TopN list is sent inside a Count-Min sketch, so the smallest possible one is requested.
         _ => (1, 1),
     };
     let least_buckets = if scans.shared.transport.is_plain() { MIN_BUCKETS } else { 0 };
@@ -111,7 +112,8 @@ pub(super) fn full(scans: &Scans, item: Item) -> AnalyzeIndexReq {
     }
 }
 
-/// Refuses an index without `keys` in a table that has `rows`. TiKV answers for a wrong id as for an empty index.
+/// Fails if an index has no `keys` although its table has `rows`. TiKV answers a request with a wrong
+/// index id as if the index were empty.
 pub(crate) fn check_some(
     target: &Target,
     schema: &TableSchema,

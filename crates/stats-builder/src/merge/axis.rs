@@ -10,7 +10,7 @@ use sketches::ByteList;
 use crate::build::ranks;
 use crate::{ItemStats, StatsVersion, TopN};
 
-/// Mean counts are kept in 256ths of a row: integers, because a running sum of floats drifts.
+/// Mean counts are kept as integers in 256ths of a row, because a running sum of floats would drift.
 const UNIT: f64 = 256.0;
 
 /// A value that some partition names, in its TopN list or as a bound.
@@ -18,9 +18,10 @@ const UNIT: f64 = 256.0;
 pub(super) struct Point {
     /// The rows known to have this value: TopN counts and repeats.
     pub(super) rows: u64,
-    /// The partitions that `rows` come from.
+    /// The number of partitions that `rows` come from.
     holders: u32,
-    /// The other partitions that have a span over it, and the sum of those spans' means.
+    /// The number of other partitions that have a span over this value. `covering_means` is the sum of
+    /// those spans' means.
     covering: u32,
     covering_means: u64,
     is_listed: bool,
@@ -33,30 +34,30 @@ pub(super) struct Span {
     pub(super) lower: u32,
     pub(super) upper: u32,
     pub(super) rows: u64,
-    /// The rows of a typical value in it, in units.
+    /// The rows of a typical value in the span, times [`UNIT`].
     mean: u64,
 }
 
 /// Where one partition's entries are.
 #[derive(Clone, Debug)]
-struct Part {
+struct PartitionEntries {
     listed: Range<usize>,
     spans: Range<usize>,
 }
 
 #[derive(Debug)]
-pub(super) struct Pool {
+pub(super) struct ValueAxis {
     /// The distinct values, ascending. A value's position here is its rank.
     pub(super) keys: ByteList,
     /// One per key.
     pub(super) points: Vec<Point>,
     pub(super) spans: Vec<Span>,
     listed: Vec<u32>,
-    parts: Vec<Part>,
+    parts: Vec<PartitionEntries>,
     holders_per_value: f64,
 }
 
-impl Pool {
+impl ValueAxis {
     pub(super) fn new(partitions: &[&ItemStats]) -> Self {
         let mut named = ByteList::new();
         for stats in partitions {
@@ -71,22 +72,22 @@ impl Pool {
         drop(named);
 
         let points = vec![Point::default(); keys.len()];
-        let mut pool =
+        let mut axis =
             Self { keys, points, spans: vec![], listed: vec![], parts: vec![], holders_per_value: 1.0 };
         let mut ranks = &ranks[..];
         for stats in partitions {
             let (listed, bounds);
             (listed, ranks) = ranks.split_at(own_top_n(stats).count());
             (bounds, ranks) = ranks.split_at(2 * stats.histogram.len());
-            pool.add(stats, listed, bounds.as_chunks().0);
+            axis.add(stats, listed, bounds.as_chunks().0);
         }
-        pool.sum_up_cover();
-        pool
+        axis.sum_up_cover();
+        axis
     }
 
     /// The ranks of the TopN values, and the spans, of the partition at `index`.
     pub(super) fn partition(&self, index: usize) -> (&[u32], &[Span]) {
-        let Part { listed, spans } = self.parts[index].clone();
+        let PartitionEntries { listed, spans } = self.parts[index].clone();
         (&self.listed[listed], &self.spans[spans])
     }
 
@@ -143,7 +144,8 @@ impl Pool {
         (further_holders / others.max(1.0)).clamp(0.0, 1.0)
     }
 
-    /// Until [`sum_up_cover`](Self::sum_up_cover), a point's cover is its difference from the one before.
+    /// Adds one partition. Until [`sum_up_cover`](Self::sum_up_cover) is called, the `covering` fields
+    /// of each point hold the difference from the previous point.
     fn add(&mut self, stats: &ItemStats, listed: &[u32], bounds: &[[u32; 2]]) {
         let (first_listed, first_span) = (self.listed.len(), self.spans.len());
         self.listed.extend_from_slice(listed);
@@ -178,8 +180,10 @@ impl Pool {
                 }
             }
         }
-        self.parts
-            .push(Part { listed: first_listed..self.listed.len(), spans: first_span..self.spans.len() });
+        self.parts.push(PartitionEntries {
+            listed: first_listed..self.listed.len(),
+            spans: first_span..self.spans.len(),
+        });
     }
 
     fn hold(&mut self, rank: u32, rows: u64) {
@@ -188,7 +192,8 @@ impl Pool {
         point.holders += u32::from(rows > 0);
     }
 
-    /// Adds a span to the cover from the rank `start` on, and takes it out from `end` on.
+    /// Records that a span covers the ranks from `start` up to `end`. With `start` above `end`, it
+    /// takes the span off the ranks between them.
     fn shift_cover(&mut self, start: u32, end: u32, mean: u64) {
         for (rank, count, mean) in [(start, 1, mean), (end, u32::MAX, mean.wrapping_neg())] {
             let point = &mut self.points[rank as usize];
@@ -230,7 +235,7 @@ impl Winner {
     }
 }
 
-/// The TopN entries whose rows are not in the histogram as well, as those of version 1 are.
+/// The TopN entries whose rows are not also in the histogram. Version 1 has no such entries.
 fn own_top_n(stats: &ItemStats) -> impl Iterator<Item = (&[u8], u64)> {
     stats.top_n.iter().take(if stats.version == StatsVersion::V1 { 0 } else { usize::MAX })
 }
