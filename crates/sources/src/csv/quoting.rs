@@ -9,8 +9,8 @@ use super::punctuation::{Expectation, Punctuation};
 /// A pass over the file under one dialect.
 struct Trial {
     dialect: Dialect,
-    /// A quote is never closed, so the pass did not finish.
-    is_unfinished: bool,
+    /// The row with a quote that is never closed, at which the pass stopped.
+    unclosed_at: Option<u64>,
     rows: u64,
     found: Punctuation,
 }
@@ -24,19 +24,22 @@ impl Trial {
     ) -> Result<Self, Fault> {
         let dialect = Dialect::new(body.dialect.delimiter, quote, escape);
         let expected = Expectation { is_thorough: true, ..expected.clone() };
-        let index = match Index::build(&Body { dialect, expected: Some(&expected), ..body.clone() }) {
-            Ok(index) => Some(index),
-            Err(Fault::At { .. }) => None,
-            Err(fault) => return Err(fault),
-        };
-        let is_unfinished = index.is_none();
-        let Index { rows, punctuation, .. } = index.unwrap_or_default();
-        Ok(Self { dialect, is_unfinished, rows, found: punctuation })
+        let (index, unclosed_at) =
+            match Index::build(&Body { dialect, expected: Some(&expected), ..body.clone() }) {
+                Ok(index) => (index, None),
+                Err(Fault::At { offset, .. }) => (Index::default(), Some(offset)),
+                Err(fault) => return Err(fault),
+            };
+        Ok(Self { dialect, unclosed_at, rows: index.rows, found: index.punctuation })
+    }
+
+    fn is_unfinished(&self) -> bool {
+        self.unclosed_at.is_some()
     }
 
     /// Lower is better.
     fn cost(&self) -> (bool, u64) {
-        (self.is_unfinished, self.found.troubles())
+        (self.is_unfinished(), self.found.troubles())
     }
 
     fn is_regular(&self) -> bool {
@@ -101,7 +104,7 @@ pub(super) fn settle(
 
 /// Whether the quotes themselves are at fault, rather than the number of fields.
 fn has_stray_quotes(quoted: &Trial) -> bool {
-    quoted.is_unfinished || quoted.found.swallowing > 0 || quoted.found.has_malformed_field
+    quoted.is_unfinished() || quoted.found.swallowing > 0 || quoted.found.has_malformed_field
 }
 
 /// Whether it is likelier that the writer knew nothing of quoting than that the file is damaged.
@@ -119,10 +122,23 @@ fn may_ignore_quotes(
     }
     // With other separators quoting is the rule, so some sound rows must speak for doing without it.
     let last_byte = body.input.read(body.range.end.saturating_sub(1), 1)?;
-    let is_cut_off = quoted.is_unfinished && !matches!(last_byte[..], [b'\r' | b'\n']);
+    let is_cut_off = quoted.is_unfinished() && !matches!(last_byte[..], [b'\r' | b'\n']);
     let could_be_prose = body.dialect.delimiter == b','
         && quoted.found.troubles() == quoted.found.swallowing
-        && !quoted.is_unfinished
+        && !quoted.is_unfinished()
         && !expected.typed.contains(&true);
-    Ok(unquoted.rows > troubles && !is_cut_off && !could_be_prose)
+    Ok(unquoted.rows > troubles
+        && !is_cut_off
+        && !could_be_prose
+        && !has_sound_line_breaks(body, expected, quoted)?)
+}
+
+/// Whether the rows above an unclosed quote are regular and have quoted line breaks, which would split them if
+/// quotes meant nothing.
+fn has_sound_line_breaks(body: &Body<'_>, expected: &Expectation, quoted: &Trial) -> Result<bool, Fault> {
+    let Some(end) = quoted.unclosed_at else { return Ok(false) };
+    let above = Body { range: body.range.start..end, ..body.clone() };
+    let with_quotes = Trial::run(&above, expected, quoted.dialect.quote, quoted.dialect.escape)?;
+    Ok(with_quotes.is_regular()
+        && with_quotes.rows < Trial::run(&above, expected, None, quoted.dialect.escape)?.rows)
 }

@@ -40,6 +40,8 @@ pub(super) struct Moment {
     date: Spelled,
     /// The year has two digits.
     pub has_short_year: bool,
+    /// The time was 24:00, which is midnight of the next day.
+    ends_day: bool,
     pub clock: Option<Clock>,
     /// Seconds east of UTC.
     pub offset: Option<i32>,
@@ -55,6 +57,7 @@ enum Spelled {
 /// A time of day or, on its own, a duration.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Clock {
+    is_negative: bool,
     hour: u16,
     minute: u16,
     second: u16,
@@ -75,10 +78,13 @@ impl Moment {
         let date = take_date(&mut text)?;
         let has_short_year =
             !whole[..whole.len() - text.len()].windows(4).any(|four| four.iter().all(u8::is_ascii_digit));
-        let mut moment = Self { date, has_short_year, clock: None, offset: None };
+        let mut moment = Self { date, has_short_year, ends_day: false, clock: None, offset: None };
         if let [b'T' | b't', rest @ ..] | [b',', b' ', rest @ ..] | [b' ', rest @ ..] = text {
             text = rest.trim_ascii_start();
-            moment.clock = Some(Clock::take(&mut text, 23)?);
+            let clock = Clock::take(&mut text, 24)?;
+            moment.ends_day = clock.hour == 24;
+            (!moment.ends_day || (clock.minute, clock.second, clock.micros) == (0, 0, 0)).then_some(())?;
+            moment.clock = Some(Clock { hour: clock.hour % 24, ..clock });
             if !text.is_empty() {
                 moment.offset = Some(parse_offset(std::mem::take(&mut text).trim_ascii_start())?);
             }
@@ -113,8 +119,9 @@ impl Moment {
                 [full_year(year)?, month.0, day.0]
             }
         };
-        civil::Date::new(year as i16, month.try_into().ok()?, day.try_into().ok()?).ok()?;
-        Some([year, month, day])
+        let date = civil::Date::new(year as i16, month.try_into().ok()?, day.try_into().ok()?).ok()?;
+        let date = if self.ends_day { date.tomorrow().ok()? } else { date };
+        Some([date.year() as u16, date.month() as u16, date.day() as u16])
     }
 
     /// Writes it in MySQL's form as a wall-clock time of the zone `to`. Without an offset of its own it is
@@ -144,23 +151,24 @@ impl Moment {
 }
 
 impl Clock {
-    pub(super) fn parse(mut text: &[u8]) -> Option<Self> {
-        Self::take(&mut text, MAX_HOURS)
-            .filter(|clock| text.is_empty() && (clock.hour < MAX_HOURS || clock.micros == 0))
+    pub(super) fn parse(whole: &[u8]) -> Option<Self> {
+        let unsigned = whole.strip_prefix(b"-").filter(|rest| rest.last().is_some_and(u8::is_ascii_digit));
+        let mut text = unsigned.unwrap_or(whole);
+        let mut clock = Self::take(&mut text, MAX_HOURS)?;
+        clock.is_negative = unsigned.is_some();
+        // Without seconds, `-05:00` is more often the offset of a zone.
+        clock.is_doubtful |= clock.is_negative && whole.split(|&byte| byte == b':').count() < 3;
+        (text.is_empty() && (clock.hour < MAX_HOURS || clock.micros == 0)).then_some(clock)
     }
 
     fn take(text: &mut &[u8], max_hour: u16) -> Option<Self> {
-        let two_digits = |text: &mut &[u8], max| {
-            *text = text.strip_prefix(b":")?;
-            take_number(text).filter(|&(value, digits)| digits == 2 && value <= max).map(|(value, _)| value)
-        };
         let (hour, digits) =
             take_number(text).filter(|&(hour, digits)| hour <= max_hour && (digits <= 2 || hour >= 100))?;
-        let minute = two_digits(text, 59)?;
+        let minute = take_sixtieths(text, 59)?;
         let is_doubtful = digits == 1 || (hour, minute) > (24, 0);
         let mut clock = Self { hour, minute, is_doubtful, ..Self::default() };
         if text.starts_with(b":") {
-            let second = two_digits(text, if minute == 59 { 60 } else { 59 })?;
+            let second = take_sixtieths(text, if minute == 59 { 60 } else { 59 })?;
             (clock.second, clock.was_leap_second, clock.is_doubtful) = (second.min(59), second == 60, false);
             if let [b'.' | b',', rest @ ..] = text {
                 *text = rest;
@@ -182,7 +190,8 @@ impl Clock {
 
     /// Appends it in MySQL's form.
     pub(super) fn write(&self, out: &mut Vec<u8>) -> Option<()> {
-        write!(out, "{:02}:{:02}:{:02}", self.hour, self.minute, self.second).ok()?;
+        let sign = if self.is_negative { "-" } else { "" };
+        write!(out, "{sign}{:02}:{:02}:{:02}", self.hour, self.minute, self.second).ok()?;
         if self.micros > 0 {
             write!(out, ".{:06}", self.micros).ok()?;
             while out.pop_if(|last| *last == b'0').is_some() {}
@@ -253,6 +262,12 @@ fn take_number(text: &mut &[u8]) -> Option<(u16, usize)> {
     (1..=4).contains(&digits.len()).then(|| (value_of(digits) as u16, digits.len()))
 }
 
+/// A colon and the two digits of minutes or seconds.
+fn take_sixtieths(text: &mut &[u8], max: u16) -> Option<u16> {
+    *text = text.strip_prefix(b":")?;
+    take_number(text).filter(|&(value, digits)| digits == 2 && value <= max).map(|(value, _)| value)
+}
+
 fn value_of(digits: &[u8]) -> u32 {
     digits.iter().fold(0, |value, digit| 10 * value + u32::from(digit - b'0'))
 }
@@ -272,15 +287,22 @@ fn parse_offset(text: &[u8]) -> Option<i32> {
         [b'-', rest @ ..] => (-1, rest),
         _ => return None,
     };
-    let (hours, minutes) = match (take_number(&mut rest)?, rest) {
-        ((both, 4), []) => (both / 100, both % 100),
-        ((hours, 2), []) => (hours, 0),
-        ((hours, 2), &[b':', tens @ b'0'..=b'9', ones @ b'0'..=b'9']) => {
-            (hours, value_of(&[tens, ones]) as u16)
+    // Go writes the zone's abbreviation after the offset, as in `+0100 CET`.
+    let is_zone_name = |name: &[u8]| (3..=5).contains(&name.len()) && name.iter().all(u8::is_ascii_uppercase);
+    let (hours, minutes, seconds) = match (take_number(&mut rest)?, rest) {
+        ((both, 4), []) => (both / 100, both % 100, 0),
+        ((both, 4), [b' ', name @ ..]) if is_zone_name(name) => (both / 100, both % 100, 0),
+        ((hours, 2), []) => (hours, 0, 0),
+        ((hours, 2), _) => {
+            let minutes = take_sixtieths(&mut rest, 59)?;
+            // Before standard time, the offsets of zones had seconds.
+            let seconds = if rest.is_empty() { 0 } else { take_sixtieths(&mut rest, 59)? };
+            rest.is_empty().then_some((hours, minutes, seconds))?
         }
         _ => return None,
     };
-    (hours < 24 && minutes < 60).then(|| sign * (3600 * i32::from(hours) + 60 * i32::from(minutes)))
+    (hours < 24 && minutes < 60)
+        .then(|| sign * (3600 * i32::from(hours) + 60 * i32::from(minutes) + i32::from(seconds)))
 }
 
 #[cfg(test)]
@@ -325,7 +347,7 @@ mod tests {
     #[test]
     fn near_misses_are_not_dates() {
         let texts =
-            ["2023-02-29", "1.2.10", "10-11-12", "2024-01-31 24:00", "2024-01-31 1:00:60", "Ma 1 2024"];
+            ["2023-02-29", "1.2.10", "10-11-12", "2024-01-31 24:01", "2024-01-31 1:00:60", "Ma 1 2024"];
         for (text, order) in texts.into_iter().flat_map(|text| ORDERS.map(|order| (text, order))) {
             assert_eq!(in_utc(text, order), None, "{text}");
         }

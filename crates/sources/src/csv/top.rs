@@ -150,6 +150,10 @@ impl<'a> Finder<'a> {
             return unlike > 1 || (unlike == 1 && (tops_values || typed.iter().any(tops_numbers)));
         }
 
+        // One name that is unlike its column is enough where the row is pandas' `0,1`.
+        if is_numbered_from_zero(row) && typed.iter().any(is_unlike_column) {
+            return true;
+        }
         self.has_numbered_names(top, &typed.iter().map(|&(at, _)| at).collect::<Vec<_>>(), tops_values)
     }
 
@@ -170,8 +174,10 @@ impl<'a> Finder<'a> {
         let is_default_of_pandas = has_index && counts_from_zero && names.len() + 1 == row.fields.len();
 
         let series_below = below.iter().filter_map(numbers).filter(|numbers| is_series(numbers)).count();
-        let has_label =
-            row.fields.iter().any(Field::is_word) && below.len() >= TELLING_ROWS && series_below == 0;
+        let are_years = offsets.iter().all(|&at| is_year(&row.fields[at]));
+        let has_label = row.fields.iter().any(Field::is_word)
+            && (are_years || below.len() >= TELLING_ROWS)
+            && series_below == 0;
         let is_only_series = names.len() >= if counts_from_zero || has_label { 3 } else { 4 }
             && is_series(&names)
             && 2 * series_below < below.len();
@@ -188,7 +194,17 @@ impl<'a> Finder<'a> {
         };
         let are_outliers = (names.len() > 1 || (counts_from_zero && row.fields.len() == 1))
             && offsets.iter().zip(&names).all(stands_apart);
-        (tops_values && names.len() > 1) || is_default_of_pandas || is_only_series || are_outliers
+        // Data that starts with `0,1`, such as numbered rows, edges or flags, goes on with 0 or 1.
+        let is_continued = below.first().is_some_and(|next| matches!(next.fields[0].text[..], [b'0' | b'1']));
+        let is_pair_of_pandas = row.fields.len() == 2
+            && is_numbered_from_zero(row)
+            && below.len() >= TELLING_ROWS
+            && (!is_continued || offsets.iter().zip(&names).any(stands_apart));
+        (tops_values && names.len() > 1)
+            || is_default_of_pandas
+            || is_pair_of_pandas
+            || is_only_series
+            || are_outliers
     }
 }
 
@@ -196,6 +212,11 @@ impl<'a> Finder<'a> {
 fn is_series(numbers: &[f64]) -> bool {
     numbers.iter().all(|number| number.fract() == 0.0)
         && numbers.windows(2).all(|pair| pair[1] > pair[0] && pair[1] - pair[0] == numbers[1] - numbers[0])
+}
+
+/// Whether the fields are `0`, `1` and so on, as pandas names columns by default.
+fn is_numbered_from_zero(row: &Row) -> bool {
+    row.fields.iter().zip(0_usize..).all(|(field, number)| field.text == number.to_string().as_bytes())
 }
 
 fn filled(row: &Row) -> usize {

@@ -4,6 +4,7 @@ mod dumpling;
 mod edges;
 mod guesses;
 mod inserts;
+mod near_misses;
 #[cfg(feature = "arrow")]
 mod random_tables;
 mod refusals;
