@@ -15,7 +15,7 @@ use transport::{Transport, clock};
 use crate::runtime::Runtime;
 use crate::scan::catalog::Catalog;
 use crate::scan::fan_out::{Shared, Turn};
-use crate::scan::sampling;
+use crate::scan::partition;
 use crate::scan::version1::Scans;
 use crate::{Builders, CollectOptions, Metrics, RootError, RootOptions};
 
@@ -184,7 +184,7 @@ impl Root {
         let (shared, job) = (Arc::clone(&self.shared), Arc::new((layout.clone(), options.clone())));
         move |target, turn| {
             let (shared, job) = (Arc::clone(&shared), Arc::clone(&job));
-            Box::pin(async move { sampling::collect(&shared, &target, &job.0, &job.1, turn).await })
+            Box::pin(async move { partition::collect(&shared, &target, &job.0, &job.1, turn).await })
         }
     }
 

@@ -256,3 +256,13 @@ fn what_the_stores_cannot_do_is_said_and_not_claimed() {
     assert!(version1.stats(None).get(Item::Column(1)).is_none() && version1.column(0).ndv.value == 40);
     assert!(version1.report.warnings[0].contains("`half` has no version-1 statistics"));
 }
+
+#[test]
+fn a_prefix_is_not_trusted_to_workers_that_turn_out_to_ignore_our_extensions() {
+    let execution = Execution::default().regions(3).worker(crate::foreign_workers::tikv());
+    let found = Analyzed::new(
+        Analysis::of(keyed("", 0)).options(Options::default().samples(200)).execution(execution),
+    );
+    let ndv = found.stats(None).get(Item::Index(1)).unwrap().ndv;
+    assert_eq!((ndv.value, ndv.method), (10, NdvMethod::Sampled));
+}

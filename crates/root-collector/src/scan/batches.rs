@@ -2,10 +2,9 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use transport::Route;
+use transport::{Route, Transport};
 
-use crate::Target;
-use crate::scan::fan_out::Shared;
+use crate::{RootOptions, Target};
 
 /// A reply costs about as much as counting 100,000 rows, and progressive NDV counts as few as one in a
 /// hundred. So regions are batched up to this many rows.
@@ -16,23 +15,24 @@ const MAX_PLAIN_BATCH: u64 = 4;
 
 /// The routes of each request, in the order of sending. Unless `may_batch`, each request has one.
 pub(super) fn plan(
-    shared: &Shared,
+    transport: &dyn Transport,
+    options: &RootOptions,
     target: &Target,
     mut routes: Vec<Route>,
     may_batch: bool,
 ) -> Vec<Vec<Route>> {
     let mut longest = match target.rows() {
-        Some(rows) if may_batch && shared.options.batching => {
+        Some(rows) if may_batch && options.batching => {
             ROWS_PER_BATCH.saturating_mul(routes.len() as u64) / rows.max(1)
         }
         _ => 1,
     };
-    if shared.transport.is_plain() {
+    if transport.is_plain() {
         longest = longest.min(MAX_PLAIN_BATCH);
         // The first replies tell how large the table is, so they should come from all over it.
         routes.sort_by_cached_key(|route| sketches::hash64(&route.range.start));
     }
-    batches(routes, longest as usize, shared.options.concurrency)
+    batches(routes, longest as usize, options.concurrency)
 }
 
 /// Groups the routes of each store into batches of up to `longest`. Each takes one request's share of what

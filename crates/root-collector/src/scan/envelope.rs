@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use region_worker::Interrupt;
 use stats_proto::coprocessor::{
     Context, IsolationLevel, KeyRange, LockInfo, Peer, Priority, RegionError, Request, Response,
     StoreBatchTask,
@@ -108,7 +109,9 @@ fn outcome(
             let busy = error.server_is_busy.unwrap_or_default();
             // TiKV leaves the message of some errors empty.
             let cause = [error.message.as_str(), &busy.reason].into_iter().find(|text| !text.is_empty());
-            Err(Failure::new(Kind::Passing, cause.unwrap_or("a region error")).not_before(busy.backoff_ms))
+            let kind =
+                if busy.reason == Interrupt::Deadline.to_string() { Kind::Overdue } else { Kind::Passing };
+            Err(Failure::new(kind, cause.unwrap_or("a region error")).not_before(busy.backoff_ms))
         }
         (_, Some(lock)) => {
             Err(Failure::new(Kind::Passing, format!("a key is locked by transaction {}", lock.lock_version)))

@@ -142,7 +142,7 @@ pub(crate) async fn fan_out<G: Gather>(
         routes.extend(scan.locate(range, Spent::default()).await?);
     }
     scan.gather.start(routes.len().max(1));
-    let batches = batches::plan(shared, target, routes, G::BATCHES).into_iter();
+    let batches = batches::plan(&*shared.transport, &shared.options, target, routes, G::BATCHES).into_iter();
     scan.queue = batches.map(|routes| Task::new(routes, Spent::default())).collect();
     let mut open = ranges.iter().peekable();
     loop {

@@ -4,11 +4,13 @@ mod batches;
 pub(crate) mod catalog;
 mod envelope;
 pub(crate) mod fan_out;
+mod keys;
 mod ledger;
+pub(crate) mod partition;
 mod plain;
 #[cfg(test)]
 mod recorded;
 pub(crate) mod request;
 pub(crate) mod retry;
-pub(crate) mod sampling;
+mod sampling;
 pub(crate) mod version1;

@@ -32,6 +32,7 @@ fn expected(answer: &Value) -> Result<u64, Kind> {
     match ["rows", "histogram_rows", "pk_rows"].iter().find_map(|key| answer["data_summary"][key].as_u64()) {
         Some(rows) => Ok(rows),
         None if answer["other_error"].is_string() => Err(Kind::Lasting),
+        None if answer["region_error"]["server_is_busy"].is_object() => Err(Kind::Overdue),
         None => Err(Kind::Passing),
     }
 }

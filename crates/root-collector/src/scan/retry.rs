@@ -51,7 +51,7 @@ pub(crate) struct Spent {
 
 impl Spent {
     pub(crate) fn after(self, failure: &Failure) -> Self {
-        let is_workers = matches!(failure.kind, Kind::Invalid | Kind::Panic);
+        let is_workers = matches!(failure.kind, Kind::Invalid | Kind::Panic | Kind::Overdue);
         Self { tries: self.tries + 1, worker_failures: self.worker_failures + u32::from(is_workers) }
     }
 }
@@ -65,6 +65,8 @@ pub(crate) enum Kind {
     /// The reply came whole, but contradicts itself or its request.
     Invalid,
     Panic,
+    /// The store gave up at the request's deadline, after scanning for all that time.
+    Overdue,
     /// The worker says that another try would not help.
     Lasting,
     /// The transport says so.

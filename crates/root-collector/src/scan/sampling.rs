@@ -1,39 +1,14 @@
 //! Collects one partition with `TypeFullSampling`, telling workers what it no longer needs.
 
 use region_worker::{WorkerError, read_sampling_reply};
-use sketches::{RowSample, SlotSummary, Summary};
-use stats_builder::Layout;
+use sketches::{RowSample, Summary};
 use stats_proto::Bytes;
 use stats_proto::coprocessor::KeyRange;
 use stats_proto::tipb::{AnalyzeColumnsReq, AnalyzeType};
 
 use crate::scan::fan_out::{Gather, Shared, Turn, fan_out};
-use crate::scan::{plain, request};
-use crate::{CollectOptions, RootError, Sampling, Target};
-
-/// The summary of all rows of `target`.
-pub(crate) async fn collect(
-    shared: &Shared,
-    target: &Target,
-    layout: &Layout,
-    options: &CollectOptions,
-    turn: Turn,
-) -> Result<Summary, RootError> {
-    let catalog = target.catalog(layout.schema());
-    if shared.transport.is_plain()
-        || !layout.scanned_columns().iter().all(|&offset| catalog.has_column(offset))
-    {
-        return plain::collect(shared, target, layout, options, turn).await;
-    }
-    let request = request::full_sampling(catalog, layout, options);
-    let mut summary = scan(shared, target, &request, options.sampling, turn).await?;
-    if options.compact && summary.slots.iter().any(plain::lacks_counts) {
-        plain::distrust(shared, &mut summary, layout);
-    }
-    // Rows tell nothing of multi-valued indexes.
-    summary.slots.resize(layout.slot_count(), SlotSummary::new(options.sketch_size));
-    Ok(summary)
-}
+use crate::scan::request;
+use crate::{RootError, Sampling, Target};
 
 /// The merged replies to `request`, from stores that know our extensions.
 pub(super) async fn scan(

@@ -117,6 +117,9 @@ impl Section {
     }
 }
 
+/// Takes some keys, each with its value.
+type PairSink<'a> = dyn FnMut(&[(&[u8], &[u8])]) -> Result<(), WorkerError> + 'a;
+
 struct TidbKeys {
     table: Arc<dyn Table>,
     /// By the prefix of their keys.
@@ -126,11 +129,7 @@ struct TidbKeys {
 
 impl TidbKeys {
     /// Passes the pairs in `range` to `sink` in order, a block at a time.
-    fn read(
-        &self,
-        range: &KeyRange,
-        sink: &mut dyn FnMut(&[(&[u8], &[u8])]) -> Result<(), WorkerError>,
-    ) -> Result<(), WorkerError> {
+    fn read(&self, range: &KeyRange, sink: &mut PairSink<'_>) -> Result<(), WorkerError> {
         if range.start >= range.end {
             return Ok(());
         }

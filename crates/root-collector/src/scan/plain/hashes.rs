@@ -7,10 +7,9 @@
 use std::collections::{BTreeMap, HashSet};
 
 use datum::{DatumError, Handle, SqlType, Storage, Value, codec, is_overlong};
-use sketches::{ColumnSummary, FmSketch, SlotSummary, Summary, hash64};
+use sketches::{ColumnSummary, FmSketch, SlotSummary, Summary, WEIGHT_LIMIT, hash64};
 use stats_builder::{Item, Layout};
 
-use super::lacks_counts;
 use crate::scan::fan_out::Shared;
 
 /// The hash of a sampled value as the store took it, and that of its usual form.
@@ -58,7 +57,7 @@ pub(crate) fn reconcile_all(shared: &Shared, summary: &mut Summary, layout: &Lay
 }
 
 /// Reconciles a `TypeColumn` summary with its sample. TiKV has given integers and dates one form there.
-pub(super) fn reconcile_column(shared: &Shared, column: &mut ColumnSummary, name: &str, sql_type: &SqlType) {
+pub(crate) fn reconcile_column(shared: &Shared, column: &mut ColumnSummary, name: &str, sql_type: &SqlType) {
     if matches!(sql_type.storage(), Storage::Float | Storage::Decimal) {
         let (mut sent, mut usual) = (Vec::new(), Vec::new());
         let hashes = |cell| {
@@ -70,6 +69,11 @@ pub(super) fn reconcile_column(shared: &Shared, column: &mut ColumnSummary, name
             warn(shared, name);
         }
     }
+}
+
+/// Whether `slot` was filled from replies in TiKV's form.
+pub(crate) fn lacks_counts(slot: &SlotSummary) -> bool {
+    !slot.has_counts && slot.ndv_cutoff != WEIGHT_LIMIT && slot.counted_rows > 0
 }
 
 fn warn(shared: &Shared, name: &str) {

@@ -7,17 +7,15 @@
 pub(crate) mod hashes;
 mod rows;
 mod shares;
-pub(crate) mod values;
 
 use std::collections::BTreeSet;
 
 use datum::{DatumError, Expr, GeneratedColumns, Index, TableSchema, Value};
-use sketches::{ByteList, RowSample, SlotSummary, Summary, WEIGHT_LIMIT};
+use sketches::{ByteList, RowSample, SlotSummary, Summary};
 use stats_builder::{BuildError, Item, Layout};
 
 use crate::scan::fan_out::{Shared, Turn};
-use crate::scan::version1::keys;
-use crate::scan::{request, sampling};
+use crate::scan::{keys, request, sampling};
 use crate::{CollectOptions, RootError, Target};
 
 /// The summary of all rows of `target`, in the shape of `layout`.
@@ -176,9 +174,4 @@ pub(crate) fn distrust(shared: &Shared, summary: &mut Summary, layout: &Layout) 
         summary.slots[slot] = uncounted(summary.slots[slot].sketch.capacity());
     }
     hashes::reconcile_all(shared, summary, layout);
-}
-
-/// Whether `slot` was filled from replies in TiKV's form.
-pub(crate) fn lacks_counts(slot: &SlotSummary) -> bool {
-    !slot.has_counts && slot.ndv_cutoff != WEIGHT_LIMIT && slot.counted_rows > 0
 }

@@ -7,19 +7,20 @@ use stats_proto::Bytes;
 use stats_proto::coprocessor::KeyRange;
 use stats_proto::tipb::{AnalyzeColumnsReq, AnalyzeType};
 
-use super::{COUNT_MIN, MIN_BUCKETS, Scans, key_scans};
+use super::{COUNT_MIN, Scans, key_scans};
 use crate::scan::catalog::Catalog;
 use crate::scan::fan_out::{Gather, Shared, Turn, fan_out};
+use crate::scan::keys::MIN_BUCKETS;
 use crate::scan::request::over_rows;
 use crate::{CollectOptions, RootError, Target};
 
 /// What the scan of a partition's rows has found. Columns go by their offset in the schema.
-pub(crate) struct Columns {
-    pub(crate) rows: u64,
+pub(super) struct Columns {
+    pub(super) rows: u64,
     /// Samples are in row order.
-    pub(crate) summaries: Vec<(usize, ColumnSummary)>,
+    pub(super) summaries: Vec<(usize, ColumnSummary)>,
     /// The histograms of the integer handle, from stores that have no index of it.
-    pub(crate) handle: Option<(usize, KeySummary)>,
+    pub(super) handle: Option<(usize, KeySummary)>,
 }
 
 /// The offsets of the columns that are sampled, and not read from keys.
@@ -33,7 +34,7 @@ pub(super) fn sampled(scans: &Scans) -> Vec<usize> {
 }
 
 /// The request for the columns at `offsets`, before anything is pushed down.
-pub(crate) fn request(scans: &Scans, catalog: Catalog<'_>, offsets: &[usize]) -> AnalyzeColumnsReq {
+pub(super) fn request(scans: &Scans, catalog: Catalog<'_>, offsets: &[usize]) -> AnalyzeColumnsReq {
     if offsets.is_empty() {
         // Only the row count is wanted, but a request must name a column. A handle is counted in a histogram.
         let stored = catalog.schema.columns().iter().position(|column| !column.is_virtual());

@@ -1,27 +1,24 @@
 //! The scans that are not `TypeFullSampling`: all of statistics version 1, and in version 2 those of
 //! multi-valued indexes, whose entries a sample of rows cannot stand for.
 
-pub(crate) mod columns;
-pub(crate) mod keys;
+mod columns;
+mod plain_columns;
 
 use std::sync::Arc;
 
 use datum::Handle;
 use sketches::{ColumnSummary, KeySummary, RowSample, SlotSummary, Summary, WEIGHT_LIMIT};
 use stats_builder::{BuildOptions, Item, Layout, StatsVersion, TableStats, build_column, build_from_keys};
+use stats_proto::tipb::AnalyzeIndexReq;
 
 use self::columns::Columns;
-use self::keys::Keys;
 use crate::scan::fan_out::{Shared, Turn};
+use crate::scan::keys::{self, INT_HANDLE_INDEX_ID, Keys, MIN_BUCKETS};
 use crate::scan::plain;
 use crate::{Builders, CollectOptions, RootError, Target};
 
 /// The shape of TiDB's Count-Min sketches, as (depth, width).
 const COUNT_MIN: (i32, i32) = (5, 2048);
-/// With fewer buckets than this, TiKV's histograms lose rows.
-pub(crate) const MIN_BUCKETS: usize = 2;
-/// The index id under which our own stores hold an integer clustered key.
-const INT_HANDLE_INDEX_ID: i64 = 0;
 
 /// The items of `layout` that are read from index keys instead of rows, each with the index id in
 /// its keys. An integer clustered key has the id 0. [Plain](transport::Transport::is_plain) stores need
@@ -66,7 +63,7 @@ impl Scans {
     ) -> Result<(Summary, TableStats), RootError> {
         let offsets = columns::sampled(&self);
         let Columns { rows, summaries, handle } = match self.shared.transport.is_plain() {
-            true => plain::values::collect(&self, target, offsets, turn).await?,
+            true => plain_columns::collect(&self, target, offsets, turn).await?,
             false => columns::collect(&self, target, offsets, turn).await?,
         };
         let mut unused = SlotSummary::new(self.collect.sketch_size);
@@ -111,7 +108,7 @@ impl Scans {
                 }
                 continue;
             };
-            let (keys, nulls) = keys.collect(&self.shared, target, keys::full(&self, item)).await?;
+            let (keys, nulls) = keys.collect(&self.shared, target, key_request(&self, item)).await?;
             keys::check_some(target, catalog.schema, item, keys.rows().saturating_add(nulls), summary.rows)?;
             found.push(Found::Keys { item, summary: keys, nulls });
         }
@@ -138,6 +135,27 @@ impl Scans {
             Ok((summary, stats))
         };
         builders.run(build).await
+    }
+}
+
+/// Asks for all that the statistics of `item` are built from.
+fn key_request(scans: &Scans, item: Item) -> AnalyzeIndexReq {
+    let (depth, width) = match (scans.collect.version, item) {
+        // Every value of a clustered key has one row.
+        (StatsVersion::V1, Item::Column(_)) => (0, 0),
+        (StatsVersion::V1, Item::Index(_)) => COUNT_MIN,
+        // The TopN list is sent inside a Count-Min sketch, so the smallest possible one is requested.
+        _ => (1, 1),
+    };
+    let least_buckets = if scans.shared.transport.is_plain() { MIN_BUCKETS } else { 0 };
+    AnalyzeIndexReq {
+        bucket_size: Some(scans.build.buckets.max(least_buckets) as i64),
+        cmsketch_depth: Some(depth),
+        cmsketch_width: Some(width),
+        top_n_size: Some(scans.build.top_n as i32),
+        // This makes regions count their most frequent keys. TiDB's version 1 guesses them from bounds.
+        version: Some(2),
+        ..keys::counting(scans.collect.sketch_size)
     }
 }
 

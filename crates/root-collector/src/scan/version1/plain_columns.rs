@@ -1,4 +1,4 @@
-//! Collects the columns of one partition with `TypeColumn`, without a full reservoir from each region.
+//! Collects the columns of one partition from plain stores, without a full reservoir from each region.
 //!
 //! The replies count each region's values. The root then draws how many of them a uniform sample takes from
 //! each region, and asks again only the regions that have sent fewer than that.
@@ -14,11 +14,12 @@ use stats_proto::Bytes;
 use stats_proto::coprocessor::KeyRange;
 use stats_proto::tipb::{AnalyzeColumnsReq, AnalyzeType};
 
-use super::hashes;
+use super::Scans;
+use super::columns::{self, Columns};
 use crate::scan::fan_out::{Gather, Shared, Turn, fan_out};
+use crate::scan::keys::MIN_BUCKETS;
+use crate::scan::plain::hashes;
 use crate::scan::request;
-use crate::scan::version1::columns::{self, Columns};
-use crate::scan::version1::{MIN_BUCKETS, Scans};
 use crate::{RootError, Target};
 
 /// Each region is first asked for this many times an equal share of the sample. If regions are of equal
@@ -26,7 +27,7 @@ use crate::{RootError, Target};
 const OVERSAMPLING: f64 = 1.6;
 
 /// The summaries of the stored columns among `offsets`, and the histograms of an analyzed integer handle.
-pub(crate) async fn collect(
+pub(super) async fn collect(
     scans: &Scans,
     target: &Target,
     mut offsets: Vec<usize>,

@@ -3,15 +3,19 @@
 use datum::{Handle, TableSchema, codec, key};
 use region_worker::{WorkerError, read_index_reply};
 use sketches::KeySummary;
-use stats_builder::{Item, StatsVersion};
+use stats_builder::Item;
 use stats_proto::coprocessor::KeyRange;
 use stats_proto::tipb::{AnalyzeIndexReq, AnalyzeReq, AnalyzeType};
 use stats_proto::{Bytes, Message};
 
-use super::{COUNT_MIN, INT_HANDLE_INDEX_ID, MIN_BUCKETS, Scans};
 use crate::scan::catalog::Catalog;
 use crate::scan::fan_out::{Gather, Shared, fan_out};
 use crate::{RootError, Target};
+
+/// With fewer buckets than this, TiKV's histograms lose rows.
+pub(super) const MIN_BUCKETS: usize = 2;
+/// The index id under which our own stores hold an integer clustered key.
+pub(super) const INT_HANDLE_INDEX_ID: i64 = 0;
 
 /// Where the stores hold an item's values in order.
 pub(crate) struct Keys {
@@ -88,27 +92,6 @@ pub(crate) fn counting(sketch_size: usize) -> AnalyzeIndexReq {
         bucket_size: Some(MIN_BUCKETS as i64),
         sketch_size: Some(sketch_size as i64),
         ..Default::default()
-    }
-}
-
-/// Asks for all that the statistics of `item` are built from.
-pub(super) fn full(scans: &Scans, item: Item) -> AnalyzeIndexReq {
-    let (depth, width) = match (scans.collect.version, item) {
-        // Every value of a clustered key has one row.
-        (StatsVersion::V1, Item::Column(_)) => (0, 0),
-        (StatsVersion::V1, Item::Index(_)) => COUNT_MIN,
-        // The TopN list is sent inside a Count-Min sketch, so the smallest possible one is requested.
-        _ => (1, 1),
-    };
-    let least_buckets = if scans.shared.transport.is_plain() { MIN_BUCKETS } else { 0 };
-    AnalyzeIndexReq {
-        bucket_size: Some(scans.build.buckets.max(least_buckets) as i64),
-        cmsketch_depth: Some(depth),
-        cmsketch_width: Some(width),
-        top_n_size: Some(scans.build.top_n as i32),
-        // This makes regions count their most frequent keys. TiDB's version 1 guesses them from bounds.
-        version: Some(2),
-        ..counting(scans.collect.sketch_size)
     }
 }
 
