@@ -24,7 +24,7 @@ for release in "${releases[@]}"; do
     echo "== $release"
     users=$CARGO_TARGET_DIR/released/$release
     rm -rf "$users" && mkdir -p "$users"
-    git -C "$checkout" archive "$release" Cargo.toml benches crates integration-tests | tar -x -C "$users"
+    git -C "$checkout" archive "$release" Cargo.toml benches crates docs integration-tests | tar -x -C "$users"
     cp "$checkout/Cargo.lock" "$users"
     sed -i -e '/^default-members/d' -e "s|path = \"\(crates/[a-z-]*\)\", version = \"[^\"]*\"|path = \"$checkout/\1\"|" \
         "$users/Cargo.toml"

@@ -3,7 +3,7 @@
 
 Needs MariaDB's server and client (Debian: mariadb-server) and `pip install pyuca==1.2`.
 The server runs in a temporary directory, on a Unix socket, with networking off.
-docs/types.md describes the sources and the file format.
+docs/internals/testing.md describes the sources and the file format.
 """
 
 import getpass

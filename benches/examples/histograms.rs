@@ -1,4 +1,4 @@
-//! The q-errors of all kinds of histogram at equal bucket counts, as the tables of `docs/histograms.md`.
+//! The q-errors of all kinds of histogram at equal bucket counts, as in `benches/golden/histograms.txt`.
 //!
 //! Usage: `histograms BUCKETS [FILE:COLUMN,COLUMN...]...`. The synthetic columns are always included.
 

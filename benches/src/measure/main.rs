@@ -1,4 +1,4 @@
-//! Benchmarks of the whole pipeline. Each prints a Markdown table; `docs/performance.md` has the results.
+//! Benchmarks of the whole pipeline. Each prints a Markdown table; `docs/measurements.md` has the results.
 
 mod csv_lexer;
 mod fan_out;

@@ -3,6 +3,7 @@
 //! `cargo run --release -p sketches --example ndv_study -- [RUNS [COLUMNS.csv]]`
 //!
 //! The file's lines are `name,rows of a value,values`. Its columns replace the built-in ones.
+//! `benches/golden` holds the output.
 
 #[path = "../src/ndv/simulation.rs"]
 mod simulation;

@@ -1,4 +1,4 @@
-//! Files of checksummed frames, the format of part files and checkpoints. `docs/scaling-out.md` has the
+//! Files of checksummed frames, the format of part files and checkpoints. `docs/reference/formats.md` has the
 //! layout.
 
 use std::fs::File;

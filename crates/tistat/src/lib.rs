@@ -99,3 +99,7 @@ pub fn schema(store: &Snapshot, table: &str) -> Result<datum::TableSchema, Error
 #[cfg(doctest)]
 #[doc = include_str!("../../../README.md")]
 struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/guide/estimating.md")]
+struct EstimatingGuide;

@@ -2,7 +2,7 @@
 //!
 //! `terms` finds the conditions that an index can answer, `access` prices one way to read a table,
 //! `plan` orders a query's reads, `candidates` proposes keys, and `choice` takes the best of them.
-//! The cost model is described in `docs/advice.md`.
+//! The cost model is described in `docs/guide/advice.md`.
 
 mod access;
 mod advice;

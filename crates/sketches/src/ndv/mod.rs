@@ -3,7 +3,7 @@
 //! A [`Schedule`] says what share of the rows to read, and [`adaptive_rate`] adjusts that for one
 //! column. The values read make a [`FrequencyProfile`], which an [`Estimator`] turns into an
 //! [`NdvEstimate`]. [`thin_count`] brings counts taken at different rates down to a common one.
-//! Everything is a pure function of its arguments. `docs/ndv-estimators.md` gives the method, its
+//! Everything is a pure function of its arguments. `docs/internals/algorithms.md` gives the method, its
 //! limits and its measured accuracy.
 //!
 //! ```

@@ -1,4 +1,4 @@
-//! CSV and TSV files, from clean exports to what spreadsheets save. `docs/csv.md` has the rules.
+//! CSV and TSV files, from clean exports to what spreadsheets save. `docs/reference/csv.md` has the rules.
 //!
 //! Opening a file brings it into UTF-8 (`unpack`, `encoding`), finds its table (`preamble`, `top`, `header`,
 //! `footer`) and its dialect (`sniff`), and counts its rows (`index`), so that a row's position is its number,

@@ -3,7 +3,7 @@
 //! The `parquet` crate reads footers and decompresses pages. PLAIN and dictionary pages, which nearly
 //! all writers use for nearly all data, are decoded here: that keeps dictionaries of every type, where
 //! the crate's readers expand all but those of strings, and lends strings straight from their page.
-//! `docs/parquet.md` has the gain, as `measure parquet-reader` gives it.
+//! `docs/measurements.md` has the gain, as `measure parquet-reader` gives it.
 
 mod chunk;
 mod footer;

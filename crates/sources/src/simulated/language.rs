@@ -1,4 +1,4 @@
-//! The language that describes simulated data, as `docs/simulation.md` defines it.
+//! The language that describes simulated data, as `docs/reference/simulation.md` defines it.
 
 use crate::SourceError;
 

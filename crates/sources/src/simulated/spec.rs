@@ -69,7 +69,8 @@ impl SimulationSpec {
     }
 
     /// Sets the columns, as in `id=sequence,a=zipf(1M;1.2),b=uniform(100):nulls(0.25):string`, or a
-    /// preset: `mixed`, `ints`, `tpch:lineitem`, `tpch:orders:0.1`. `docs/simulation.md` has the language.
+    /// preset: `mixed`, `ints`, `tpch:lineitem`, `tpch:orders:0.1`.
+    /// `docs/reference/simulation.md` has the language.
     pub fn with_data(mut self, description: &str) -> Result<Self, SourceError> {
         self.data = Some(language::parse(description)?);
         Ok(self)

@@ -171,7 +171,7 @@ fn schemas_of_real_dumps() {
 
 #[test]
 fn the_manual_has_a_working_example_and_every_function() {
-    let manual = include_str!("../../../../docs/schemas.md");
+    let manual = include_str!("../../../../docs/reference/sql.md");
     let example = manual.split_once("<<'END'").and_then(|(_, rest)| rest.split_once("\nEND")).unwrap().0;
     let table = parse_table(example, "orders").unwrap();
     assert_eq!(datum::GeneratedColumns::new(&table).unwrap().offsets().len(), 2);

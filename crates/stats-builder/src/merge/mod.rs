@@ -1,7 +1,7 @@
 //! Global statistics from the built statistics of partitions, as TiDB 8.5 merges them.
 //!
 //! TiDB searches every partition's histogram for every TopN value. Here all values and bounds are
-//! sorted once, and the rest is sweeps over their ranks. `docs/merging.md` has the method, and the
+//! sorted once, and the rest is sweeps over their ranks. `docs/internals/algorithms.md` has the method, and the
 //! defects of TiDB's that it leaves out.
 
 mod axis;

@@ -1,4 +1,4 @@
-//! The binary encodings of what the store holds. `docs/store.md` gives the layouts.
+//! The binary encodings of what the store holds. `docs/reference/formats.md` gives the layouts.
 //!
 //! A checksum is verified before any decoder runs, but the decoders still check their input. Every
 //! length is compared with the bytes that remain, so memory stays proportional to the size of the blob.

@@ -1,4 +1,4 @@
-//! The JSON that TiDB dumps and that its `LOAD STATS` reads. `docs/tidb-json.md` describes it.
+//! The JSON that TiDB dumps and that its `LOAD STATS` reads. `docs/reference/formats.md` describes it.
 //!
 //! ```
 //! use stats_builder::TableStats;

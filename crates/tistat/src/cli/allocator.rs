@@ -2,7 +2,7 @@
 //!
 //! Samples and sketches are made on one thread and freed on another. By default each thread keeps a heap
 //! of its own, and large blocks go back to the kernel, which then has to fault in and zero their
-//! successors. `docs/performance.md` has the figures, and those of other allocators.
+//! successors. `docs/measurements.md` has the figures, and those of other allocators.
 
 /// Call it before any thread starts.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]

@@ -38,7 +38,8 @@ pub(super) struct Arguments {
     /// Make the last partition this many times as large as the first
     #[arg(long, value_name = "RATIO")]
     skew: Option<f64>,
-    /// The columns, or a preset: mixed, ints, tpch:TABLE[:SCALE] (see docs/simulation.md) [default: mixed]
+    /// The columns, or a preset: mixed, ints, tpch:TABLE[:SCALE]
+    /// (see docs/reference/simulation.md) [default: mixed]
     #[arg(long, value_name = "SPEC")]
     data: Option<String>,
     /// The number of stores
@@ -47,7 +48,8 @@ pub(super) struct Arguments {
     /// The mean delay of a request, such as 2ms
     #[arg(long, value_name = "TIME", value_parser = flags::duration)]
     latency: Option<Duration>,
-    /// Inject faults, on virtual time: all, or chances such as lost=0.1,split=0.05,seed=7 (see docs/faults.md)
+    /// Inject faults, on virtual time: all, or chances such as lost=0.1,split=0.05,seed=7
+    /// (see docs/guide/testing-a-pipeline.md)
     #[arg(long, value_name = "SPEC")]
     faults: Option<Faults>,
     /// Scan only these partitions, and rebuild the global statistics from what the store has kept
