@@ -123,7 +123,9 @@ fn find_url<'a>(inputs: &[&'a Path]) -> Result<Option<&'a str>, SourceError> {
     let Some(url) = inputs.iter().find(|input| is_url(input)) else { return Ok(None) };
     let refuse = |cause| Err(SourceError::Options(format!("{}: {cause}", redacted(url))));
     match url.to_str().filter(|url| url.starts_with(MYSQL_SCHEME)) {
-        None => refuse("only mysql:// URLs are supported; download or mount other sources first"),
+        None => refuse(
+            "only mysql:// and tikv:// URLs are supported, in lower case; download or mount other sources first",
+        ),
         Some(_) if inputs.len() > 1 => refuse("a URL must be the only source"),
         url => Ok(url),
     }

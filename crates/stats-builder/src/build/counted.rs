@@ -172,9 +172,13 @@ fn equi_depth(runs: &Runs, points: &[Point], rows: u64, buckets: usize) -> Histo
 /// Estimators spread a bucket's rows evenly between its bounds. Without these breaks, one date in the
 /// year 9999 would make the estimates for the newest days nearly 0.
 fn outlier_breaks(runs: &Runs, points: &[Point], buckets: usize) -> Vec<usize> {
-    let window = (points.len() / buckets).max(8);
+    let mut window = (points.len() / buckets).max(8);
     if points.len() <= buckets.max(4 * window) {
         return Vec::new();
+    }
+    // Text has gaps all over, as from the digit 9 to the next 0, so only a far wider one marks an outlier.
+    if runs.keys.get(points[0].run).first() == Some(&datum::codec::BYTES) {
+        window = points.len() / 4;
     }
     // Packed dates are close enough to linear for this, so the column's type does not matter.
     let (scale, key) =

@@ -42,6 +42,17 @@ fn outliers_get_buckets_of_their_own() {
 }
 
 #[test]
+fn the_gaps_between_digits_in_text_make_no_outliers() {
+    let dir = Workdir::new();
+    dir.write("t.csv", (0..1500).fold("code\n".into(), |text: String, row| format!("{text}item-{row:06}\n")));
+    dir.ok(&["analyze", "t.csv", "--topn", "0"]);
+    let shown = dir.json(&["show", "t", "code"]);
+    assert!(
+        shown["buckets"].as_array().unwrap().iter().all(|bucket| bucket["rows"] == 5 || bucket["rows"] == 6)
+    );
+}
+
+#[test]
 fn a_multi_valued_index_answers_for_its_elements() {
     let rows: String = (0..3000).map(|row| format!("{row},\"[{}, {}]\"\n", row % 10, row + 100)).collect();
     let schema = "CREATE TABLE t (id INT, tags JSON, KEY mv ((CAST(tags AS UNSIGNED ARRAY))))";

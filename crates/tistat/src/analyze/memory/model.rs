@@ -54,6 +54,8 @@ const ENTRY_BYTES: f64 = 20.0;
 const BUILD_BYTES: f64 = 64.0;
 /// Merging needs this much for each entry of each partition, besides the entry itself.
 const MERGE_BYTES: f64 = BUILD_BYTES + ENTRY_BYTES;
+/// Version 1 has a Count-Min sketch of 5 × 2,048 counters for each item, in 4 bytes and in a buffer's spare room.
+const COUNT_MIN_BYTES: f64 = 5.0 * 2048.0 * 8.0;
 
 /// How the work is spread.
 pub(super) struct Shape {
@@ -190,7 +192,18 @@ impl<'a> Model<'a> {
             // Each row is at most both bounds of a bucket.
             global += threads * (self.partitions * entries).min(2.0 * self.rows) * (widest + MERGE_BYTES);
         }
-        self.fixed + threads * self.sorting + scanning + open * partition + building + storing + global
+        // Each worker, each reply and each open partition has them, and so do the table's statistics.
+        let copies =
+            if self.plan.is_version2() { 0.0 } else { threads + shape.concurrency as f64 + open + 1.0 };
+        let count_min = copies * COUNT_MIN_BYTES * items.len() as f64;
+        count_min
+            + self.fixed
+            + threads * self.sorting
+            + scanning
+            + open * partition
+            + building
+            + storing
+            + global
     }
 
     /// What the workers, their replies and the root's decoding hold for `items`.
