@@ -222,7 +222,7 @@ fn a_table_without_a_source_uses_its_stored_counts_and_sample() {
     }
 
     let error = create(&Analyzed::of(&table, options.keep_sample(false)), "many").unwrap_err().to_string();
-    assert!(error.contains("no kept sample") && error.contains("--source"), "{error}");
+    assert!(error.contains("no kept sample") && error.contains("option `source`"), "{error}");
     let partly = Analyzed::new(Analysis::of(table).options(Options::default().columns(["few"])));
     assert!(create(&partly, "many").unwrap_err().to_string().contains("was not analyzed"));
 }

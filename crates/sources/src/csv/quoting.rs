@@ -123,13 +123,14 @@ fn may_ignore_quotes(
     // With other separators quoting is the rule, so some sound rows must speak for doing without it.
     let last_byte = body.input.read(body.range.end.saturating_sub(1), 1)?;
     let is_cut_off = quoted.is_unfinished() && !matches!(last_byte[..], [b'\r' | b'\n']);
-    let could_be_prose = body.dialect.delimiter == b','
-        && quoted.found.troubles() == quoted.found.swallowing
-        && !quoted.is_unfinished()
-        && !expected.typed.contains(&true);
+    let is_well_formed = quoted.found.troubles() == quoted.found.swallowing && !quoted.is_unfinished();
+    let could_be_prose = is_well_formed && body.dialect.delimiter == b',' && !expected.typed.contains(&true);
+    // A writer that doubles the quotes inside fields knows about quoting.
+    let is_escaped = is_well_formed && quoted.found.has_doubled_quote;
     Ok(unquoted.rows > troubles
         && !is_cut_off
         && !could_be_prose
+        && !is_escaped
         && !has_sound_line_breaks(body, expected, quoted)?)
 }
 
