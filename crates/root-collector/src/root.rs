@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
+use datum::key::to_hex;
 use datum::{TableIds, TableSchema};
 use sketches::Summary;
 use stats_builder::{BuildOptions, Layout, StatsVersion, TableStats};
@@ -80,15 +81,14 @@ impl Target {
     }
 
     pub(crate) fn describe(&self, range: &KeyRange) -> String {
-        let hex = |key: &[u8]| key.iter().map(|byte| format!("{byte:02x}")).collect::<String>();
         let partition = self.name.as_ref().map_or(String::new(), |name| format!(" of partition `{name}`"));
-        format!("the keys from {} to {}{partition}", hex(&range.start), hex(&range.end))
+        format!("the keys from {} to {}{partition}", to_hex(&range.start), to_hex(&range.end))
     }
 }
 
 /// The coordinator of an analyze. Its methods block, which is safe inside async code too.
 pub struct Root {
-    // First, so that its tasks are gone before the transport is.
+    // This field comes first, so that the runtime's tasks are dropped before the transport is.
     runtime: Runtime,
     builders: Arc<Builders>,
     shared: Arc<Shared>,
@@ -203,7 +203,8 @@ impl Root {
         let mut waiting = targets.iter();
         let (_, mut previous) = oneshot::channel::<()>();
         for position in 0..targets.len() {
-            // Enough to fill every request and every builder, if each partition is one region.
+            // This many open partitions keep all requests and builders busy, even if each partition is
+            // only one region.
             for target in waiting.by_ref().take(concurrency + threads - running.0.len()) {
                 let (turn, next) = oneshot::channel();
                 let (earlier, job) =

@@ -35,9 +35,10 @@ pub(super) fn plan(
     batches(routes, longest as usize, options.concurrency)
 }
 
-/// Groups the routes of each store into batches of up to `longest`. Each takes one request's share of what
-/// is left, so there are few replies, and yet the last batches are short and no thread waits long for them
-/// (guided self-scheduling: Polychronopoulos and Kuck, 1987).
+/// Groups the routes of each store into batches of up to `longest`. Each batch takes 1/`concurrency` of
+/// the routes that are left. So the early batches are large, which keeps the replies few, and the last
+/// ones are small, so that no thread waits long for them. This is guided self-scheduling
+/// (Polychronopoulos and Kuck, 1987).
 fn batches(routes: Vec<Route>, longest: usize, concurrency: usize) -> Vec<Vec<Route>> {
     let (mut left, mut by_store) = (routes.len(), BTreeMap::<u64, VecDeque<Route>>::new());
     routes.into_iter().for_each(|route| by_store.entry(route.store).or_default().push_back(route));

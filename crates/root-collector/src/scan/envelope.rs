@@ -12,13 +12,15 @@ use transport::{Reply, Route, checksum};
 
 use crate::scan::retry::{Failure, Kind};
 
-/// What a reply says of some routes. Their data, if any, can only be merged whole.
-pub(crate) struct Part<'a> {
+/// The outcome that a reply reports for some routes. If it is data, that covers all of these routes and
+/// cannot be split.
+pub(crate) struct RegionReply<'a> {
     pub(crate) routes: Vec<&'a Route>,
     pub(crate) data: Result<Bytes, Failure>,
 }
 
-/// As TiDB sends it: low priority, past the block cache, reading the latest committed rows.
+/// The request for `routes`. Like TiDB's, it has low priority, does not fill the block cache, and reads
+/// the latest committed rows.
 pub(crate) fn request(routes: &[Route], data: Bytes, has_integer_handles: bool) -> Request {
     let peer = |route: &Route| Some(Peer { id: route.peer, store_id: route.store });
     let ranges = |route: &Route| {
@@ -51,10 +53,10 @@ pub(crate) fn request(routes: &[Route], data: Bytes, has_integer_handles: bool) 
     }
 }
 
-/// The same rows as `range`, in a form that TiKV does not take for a single key.
+/// A range with the same rows as `range`, which TiKV does not mistake for a point range.
 ///
-/// It would so read `t{id}_r` to `t{id}_s`, and find no row. A start that is shorter than a record key is no
-/// row's key, so a zero byte after it leaves out nothing.
+/// TiKV would read `t{id}_r` to `t{id}_s` as the single key `t{id}_r`, and find no row. A start that is
+/// shorter than a record key is not the key of any row, so appending a zero byte to it loses nothing.
 fn unlike_a_point(range: &KeyRange) -> KeyRange {
     if range.is_point() && range.start.len() < datum::key::record_key(0, 0).len() {
         return KeyRange { start: [&range.start[..], &[0]].concat().into(), end: range.end.clone() };
@@ -63,8 +65,8 @@ fn unlike_a_point(range: &KeyRange) -> KeyRange {
 }
 
 /// Takes the reply to a [`request`] for `routes` apart. Each route is in exactly one part.
-pub(crate) fn parts(routes: &[Route], reply: Reply) -> Vec<Part<'_>> {
-    let whole = |data| vec![Part { routes: routes.iter().collect(), data }];
+pub(crate) fn parts(routes: &[Route], reply: Reply) -> Vec<RegionReply<'_>> {
+    let whole = |data| vec![RegionReply { routes: routes.iter().collect(), data }];
     let Response { data, region_error, locked, other_error, batch_responses, .. } = match decode(reply) {
         Ok(response) => response,
         Err(failure) => return whole(Err(failure)),
@@ -72,15 +74,15 @@ pub(crate) fn parts(routes: &[Route], reply: Reply) -> Vec<Part<'_>> {
     let own = outcome(data, region_error, locked, other_error);
     let mut answers: BTreeMap<u64, _> =
         batch_responses.into_iter().map(|answer| (answer.task_id, answer)).collect();
-    let mut parts = vec![Part { routes: vec![&routes[0]], data: own }];
+    let mut parts = vec![RegionReply { routes: vec![&routes[0]], data: own }];
     for (task_id, route) in (1..).zip(&routes[1..]) {
         match answers.remove(&task_id) {
             Some(answer) if answer.data_merged_into_response => parts[0].routes.push(route),
-            Some(answer) => parts.push(Part {
+            Some(answer) => parts.push(RegionReply {
                 routes: vec![route],
                 data: outcome(answer.data, answer.region_error, answer.locked, answer.other_error),
             }),
-            // The data may hold this region's rows all the same, so none of it is safe.
+            // The data may or may not include this region's rows, so none of it can be used.
             None => {
                 let cause = "the response leaves out a region of its batch";
                 return whole(parts.swap_remove(0).data.and(Err(Failure::new(Kind::Damaged, cause))));
@@ -110,13 +112,14 @@ fn outcome(
             // TiKV leaves the message of some errors empty.
             let cause = [error.message.as_str(), &busy.reason].into_iter().find(|text| !text.is_empty());
             let kind =
-                if busy.reason == Interrupt::Deadline.to_string() { Kind::Overdue } else { Kind::Passing };
+                if busy.reason == Interrupt::Deadline.to_string() { Kind::Overdue } else { Kind::Transient };
             Err(Failure::new(kind, cause.unwrap_or("a region error")).not_before(busy.backoff_ms))
         }
-        (_, Some(lock)) => {
-            Err(Failure::new(Kind::Passing, format!("a key is locked by transaction {}", lock.lock_version)))
-        }
-        _ if !other_error.is_empty() => Err(Failure::new(Kind::Lasting, other_error)),
+        (_, Some(lock)) => Err(Failure::new(
+            Kind::Transient,
+            format!("a key is locked by transaction {}", lock.lock_version),
+        )),
+        _ if !other_error.is_empty() => Err(Failure::new(Kind::Permanent, other_error)),
         _ if data.is_empty() => {
             Err(Failure::new(Kind::Invalid, "the response has neither data nor an error"))
         }

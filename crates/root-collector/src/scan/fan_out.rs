@@ -20,7 +20,7 @@ use tokio::task::JoinSet;
 use transport::{Reply, Route, Transport};
 
 use crate::scan::batches;
-use crate::scan::envelope::{self, Part};
+use crate::scan::envelope::{self, RegionReply};
 use crate::scan::ledger::Ledger;
 use crate::scan::retry::{Failure, Kind, Spent};
 use crate::{Metrics, RootError, RootOptions, Target};
@@ -66,11 +66,11 @@ pub(crate) trait Gather: Send {
     /// Called before the first request, with the number of regions that will be asked.
     fn start(&mut self, _regions: usize) {}
 
-    /// The encoded `AnalyzeReq` to send next, to the regions of which the first has `keys`.
+    /// The encoded `AnalyzeReq` to send next. `keys` is the range of the request's first region.
     fn request(&self, keys: &KeyRange) -> Bytes;
 
-    /// Merges the reply to `asked`, from the regions of which the first has `keys`. On an error nothing may
-    /// have changed.
+    /// Merges the reply to the request `asked`. `keys` is the range of its first region. If this fails,
+    /// it must leave everything unchanged.
     fn merge(&mut self, keys: &KeyRange, asked: &Bytes, data: Bytes) -> Result<(), WorkerError>;
 }
 
@@ -151,7 +151,7 @@ pub(crate) async fn fan_out<G: Gather>(
             return Ok(());
         }
         tokio::select! {
-            // Replies first: they raise the cut-offs that the next request carries.
+            // Replies are handled first, because they raise the cut-offs that the next request carries.
             biased;
             Some(event) = inbox.recv() => scan.handle(event).await?,
             Some(joined) = scan.running.join_next() => joined.map_err(|error| RootError::Threads(error.to_string()))?,
@@ -180,7 +180,7 @@ impl<G: Gather> Scan<'_, G> {
         if routes.iter().try_fold(range.start.clone(), follow).is_some_and(|reached| reached == range.end) {
             return Ok(routes);
         }
-        let failure = Failure::new(Kind::Passing, "the known regions do not cover these keys");
+        let failure = Failure::new(Kind::Transient, "the known regions do not cover these keys");
         self.back_off(vec![(range, failure)], spent, None)?;
         Ok(Vec::new())
     }
@@ -245,7 +245,7 @@ impl<G: Gather> Scan<'_, G> {
     /// Asks again for the keys of a request, if it is still awaited.
     fn stop_waiting(&mut self, number: u64, task: &Task, what: &str) -> Result<(), RootError> {
         let Some(permit) = self.awaited.remove(&number) else { return Ok(()) };
-        let failure = Failure::new(Kind::Passing, format!("store {} {what}", task.routes[0].store));
+        let failure = Failure::new(Kind::Transient, format!("store {} {what}", task.routes[0].store));
         let failed = task.routes.iter().map(|route| (&route.range, failure.clone())).collect();
         self.back_off(failed, task.spent, Some(permit))
     }
@@ -255,7 +255,7 @@ impl<G: Gather> Scan<'_, G> {
         let permit = self.awaited.remove(&number);
         let is_needed = permit.is_some() && !self.is_done(task);
         let (mut merged, mut failed) = (0, Vec::new());
-        for Part { routes, data } in envelope::parts(&task.routes, reply) {
+        for RegionReply { routes, data } in envelope::parts(&task.routes, reply) {
             match data.and_then(|data| self.merge(&routes, &task.asked, data)) {
                 Ok(()) => merged += routes.len() as u64,
                 Err(failure) => failed.extend(routes.iter().map(|route| (&route.range, failure.clone()))),
@@ -276,7 +276,7 @@ impl<G: Gather> Scan<'_, G> {
     fn merge(&mut self, routes: &[&Route], asked: &Bytes, data: Bytes) -> Result<(), Failure> {
         let is_repeat = routes.iter().any(|route| self.ledger.overlaps(&route.range));
         if is_repeat && self.shared.options.retry.suppress_duplicates {
-            return Err(Failure::new(Kind::Passing, "the reply covers keys that were counted already"));
+            return Err(Failure::new(Kind::Transient, "the reply covers keys that were counted already"));
         }
         self.gather
             .merge(&routes[0].range, asked, data)
@@ -285,8 +285,8 @@ impl<G: Gather> Scan<'_, G> {
         Ok(())
     }
 
-    /// Has the unmerged keys of `failed` asked for again after a wait, or gives up. The permit is held
-    /// meanwhile, so that a cluster in trouble gets fewer requests.
+    /// Schedules a retry for the keys of `failed` that are not merged yet, or gives up. The permit is
+    /// held during the backoff, so that a cluster in trouble gets fewer requests.
     fn back_off(
         &mut self,
         failed: Vec<(&KeyRange, Failure)>,
@@ -300,8 +300,8 @@ impl<G: Gather> Scan<'_, G> {
                 let Some(backoff) = options.retry.backoff(spent, &failure) else {
                     let (place, cause) = (self.target.describe(&range), failure.cause);
                     return Err(match failure.kind {
-                        Kind::Lasting if options.workers_name_places => RootError::Worker { place, cause },
-                        Kind::Lasting | Kind::Unusable => RootError::Refused { place, cause },
+                        Kind::Permanent if options.workers_name_places => RootError::Worker { place, cause },
+                        Kind::Permanent | Kind::Unusable => RootError::Refused { place, cause },
                         _ => RootError::Exhausted { place, tries: spent.tries, cause },
                     });
                 };

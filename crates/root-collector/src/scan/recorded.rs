@@ -31,9 +31,9 @@ fn rows(request: &Request, data: Bytes) -> u64 {
 fn expected(answer: &Value) -> Result<u64, Kind> {
     match ["rows", "histogram_rows", "pk_rows"].iter().find_map(|key| answer["data_summary"][key].as_u64()) {
         Some(rows) => Ok(rows),
-        None if answer["other_error"].is_string() => Err(Kind::Lasting),
+        None if answer["other_error"].is_string() => Err(Kind::Permanent),
         None if answer["region_error"]["server_is_busy"].is_object() => Err(Kind::Overdue),
-        None => Err(Kind::Passing),
+        None => Err(Kind::Transient),
     }
 }
 
@@ -54,7 +54,7 @@ fn every_recorded_response_is_merged_retried_or_reported() {
 
         let own = &case["response_decoded"];
         let answers = [own].into_iter().chain(own["batch_responses"].as_array().into_iter().flatten());
-        // The root numbers its tasks from 1. Answers under other numbers are none to its request.
+        // The root numbers its tasks from 1, so it does not accept answers with other numbers.
         let is_numbered = request.tasks.iter().map(|task| task.task_id).eq(1..routes.len() as u64);
         assert_eq!(
             found,

@@ -8,7 +8,8 @@ const FIRST_BACKOFF: Duration = Duration::from_millis(2);
 const MAX_BACKOFF: Duration = Duration::from_secs(1);
 /// A busy store may ask for a longer wait than ours, but not for one that looks like a hang.
 const MAX_ASKED_BACKOFF: Duration = Duration::from_secs(10);
-/// A worker with a bug fails alike each time, and each try costs a scan. These take 1 s of waiting.
+/// The limit on tries that end in a panic or an invalid reply. It is low, because a worker with a bug
+/// fails the same way each time and each try costs a scan. The backoffs add up to 1 s.
 const MAX_WORKER_FAILURES: u32 = 10;
 
 /// How a root treats requests that fail or get no reply.
@@ -20,8 +21,8 @@ pub struct RetryPolicy {
     /// How long to wait for a reply before asking again. The first reply to come is taken, whichever
     /// request it answers. There is no timeout by default, since a healthy scan can take minutes.
     pub timeout: Option<Duration>,
-    /// Whether replies for keys that were counted already are dropped. Without that the statistics
-    /// are wrong, which serves only to show that a test notices.
+    /// Whether replies for keys that were already counted are dropped. Turning this off makes the
+    /// statistics wrong, and is useful only to check that a test notices.
     pub suppress_duplicates: bool,
 }
 
@@ -34,7 +35,7 @@ impl Default for RetryPolicy {
 impl RetryPolicy {
     /// The wait before the next try, if there is to be one. `spent` includes `failure`.
     pub(crate) fn backoff(&self, spent: Spent, failure: &Failure) -> Option<Duration> {
-        let is_hopeless = matches!(failure.kind, Kind::Lasting | Kind::Unusable)
+        let is_hopeless = matches!(failure.kind, Kind::Permanent | Kind::Unusable)
             || spent.tries >= self.max_tries
             || spent.worker_failures >= MAX_WORKER_FAILURES;
         let doubled = FIRST_BACKOFF.saturating_mul(2u32.saturating_pow(spent.tries - 1));
@@ -59,7 +60,7 @@ impl Spent {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     /// The cluster is changing or busy.
-    Passing,
+    Transient,
     /// The reply was harmed on its way.
     Damaged,
     /// The reply came whole, but contradicts itself or its request.
@@ -68,8 +69,8 @@ pub(crate) enum Kind {
     /// The store gave up at the request's deadline, after scanning for all that time.
     Overdue,
     /// The worker says that another try would not help.
-    Lasting,
-    /// The transport says so.
+    Permanent,
+    /// The transport says that another try would not help.
     Unusable,
 }
 
@@ -101,7 +102,7 @@ impl From<TransportError> for Failure {
         let kind = match error {
             TransportError::Panicked { .. } => Kind::Panic,
             TransportError::Lasting(_) => Kind::Unusable,
-            _ => Kind::Passing,
+            _ => Kind::Transient,
         };
         Self::new(kind, error)
     }
@@ -121,9 +122,9 @@ mod tests {
 
     #[test]
     fn the_budget_depends_on_the_failure() {
-        assert_eq!(waits(Failure::new(Kind::Passing, "")), (31, 23));
-        assert_eq!(waits(Failure::new(Kind::Passing, "").not_before(u64::MAX)), (31, 310));
+        assert_eq!(waits(Failure::new(Kind::Transient, "")), (31, 23));
+        assert_eq!(waits(Failure::new(Kind::Transient, "").not_before(u64::MAX)), (31, 310));
         assert_eq!(waits(Failure::new(Kind::Panic, "")), (9, 1));
-        assert_eq!(waits(Failure::new(Kind::Lasting, "")), (0, 0));
+        assert_eq!(waits(Failure::new(Kind::Permanent, "")), (0, 0));
     }
 }

@@ -18,8 +18,8 @@ pub(super) async fn scan(
     sampling: Sampling,
     mut turn: Turn,
 ) -> Result<Summary, RootError> {
-    // Knowing about how many rows there are, we know about where the cut-off will end, and workers
-    // can skip lighter rows from the first request on. If that proves too high, we scan again.
+    // The expected row count predicts the final cut-off, so workers can skip lighter rows from the
+    // first request on. If the guess proves too high, the partition is scanned again.
     let mut guess = target.rows().filter(|_| shared.options.pushdown).map_or(0, |rows| sampling.cutoff(rows));
     loop {
         let mut partition = Partition { shared, target, request, sampling, guess, merged: None };

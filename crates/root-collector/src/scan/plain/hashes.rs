@@ -1,8 +1,9 @@
-//! What a sketch from TiKV proves about the number of distinct values.
+//! Corrects a sketch from TiKV for values that have several hashes, and bounds the error that remains.
 //!
-//! TiKV hashes a value as it is stored. An integer or a date then has one hash in row format 1 and another
-//! in format 2, a decimal has one for each precision, and zero has two as a float. The sample shows the
-//! forms of some values, whose hashes are joined. Of the other hashes it can only say how many may be spare.
+//! TiKV hashes a value as it is stored. So an integer or a date has one hash in row format 1 and
+//! another in format 2, a decimal has one for each precision, and a float has two for zero. The sample
+//! shows the stored forms of some values, and their hashes are joined. For the other hashes it only
+//! gives a bound on how many are duplicates.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -111,8 +112,8 @@ fn hash_inputs<'a>(
     Ok(())
 }
 
-/// Moves each `sampled` value to the hash of its usual form, and sets the slot's doubtful values. Returns
-/// whether the sample has unusual forms and yet leaves some doubt.
+/// Moves each `sampled` value to the hash of its usual form, and sets the slot's `doubtful_values`.
+/// Returns whether the sample has unusual forms and the sketch may still count some values twice.
 fn reconcile(slot: &mut SlotSummary, sampled: impl Iterator<Item = Hashes>) -> bool {
     let (mut usual, mut unusual, mut rows, mut unusual_rows) =
         (HashSet::new(), BTreeMap::new(), 0u64, 0.0f64);
@@ -141,7 +142,8 @@ fn reconcile(slot: &mut SlotSummary, sampled: impl Iterator<Item = Hashes>) -> b
         0 => slot.sketch.entries().filter(|(hash, _)| !usual.contains(hash)).count() as u64,
         _ => u64::MAX,
     };
-    // Each spare hash needs a row in an unusual form. This bounds a Poisson count at about 95%.
+    // Each duplicate hash needs at least one row in an unusual form. This is an upper bound on those
+    // rows, at about 95% for a Poisson count.
     let most_unusual = (unusual_rows + 2.0 * unusual_rows.sqrt() + 3.0) / rows as f64 * present as f64;
     slot.doubtful_values = unexplained.min(present.saturating_sub(rows)).min(most_unusual.ceil() as u64);
     slot.doubtful_values > 0 && !unusual.is_empty()

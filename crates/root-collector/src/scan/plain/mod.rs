@@ -37,7 +37,7 @@ pub(crate) async fn collect(
     let mut found = if shared.transport.is_plain() {
         rows::collect(shared, target, &asked, options, turn).await?
     } else {
-        // Our own stores come here for a virtual column that only the caller's schema has.
+        // With our own stores, this happens when only the caller's schema has some virtual column.
         let options = CollectOptions { ndv_rates: Vec::new(), ..options.clone() };
         let request = request::full_sampling(target.catalog(schema), &asked, &options);
         sampling::scan(shared, target, &request, options.sampling, turn).await?
@@ -55,7 +55,8 @@ pub(crate) async fn collect(
         request::ndv_cutoffs(layout, options).into_iter().map(unused).collect(),
     );
 
-    // Indexes come first, since one on a virtual column alone counts that column too.
+    // Indexes come first, because the keys of an index on a single virtual column also give that
+    // column's counts.
     let mut filled = BTreeSet::new();
     for &item in layout.items().iter().rev() {
         let Some(slot) = layout.slot(item).filter(|&slot| filled.insert(slot)) else { continue };
@@ -84,7 +85,8 @@ fn with_operands(schema: &TableSchema, offsets: &[usize]) -> BTreeSet<usize> {
     needed
 }
 
-/// `sample`, which has the columns of `asked`, with those of `layout`. The virtual ones are `computed`.
+/// Converts `sample` from the columns of `asked` to those of `layout`. `computed` has the offsets of
+/// the virtual columns to compute.
 fn widen(
     sample: &RowSample,
     asked: &Layout,
@@ -165,8 +167,8 @@ pub(crate) fn uncounted(sketch_size: usize) -> SlotSummary {
     slot
 }
 
-/// Mends a summary whose replies came without the counts that were asked for, from stores that did not
-/// call themselves plain. They may have ignored prefix lengths too.
+/// Corrects a summary whose replies lack the counts that were asked for, although the transport did not
+/// say that its stores are plain. Such stores may have ignored prefix lengths too.
 pub(crate) fn distrust(shared: &Shared, summary: &mut Summary, layout: &Layout) {
     let has_prefix =
         |offset: usize| layout.schema().indexes()[offset].parts().iter().any(|part| part.prefix().is_some());

@@ -124,7 +124,8 @@ impl Scans {
                     build_from_keys(Item::Column(*offset), summary, 0, version, &self.build)
                 }
             })?;
-            // Backwards, so that a column has the last word on a slot that it shares with an index.
+            // This goes backwards, so that where a column and an index share a slot, the column's
+            // summary is the one that stays.
             for (found, built) in found.into_iter().zip(built).rev() {
                 let (item, slot) = found.into_slot(self.collect.sketch_size);
                 stats.set(item, built?);
