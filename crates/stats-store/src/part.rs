@@ -11,7 +11,8 @@ use crate::frames::{self, FILE_HEAD_BYTES, Frame};
 use crate::{EncodedSummary, Result, StoreError};
 
 const MAGIC: &[u8; 8] = b"tistpart";
-const FORMAT_VERSION: u32 = 1;
+/// Format 2 adds compact encodings of sampled columns, and its decoders still read those of format 1.
+const FORMAT_VERSION: u32 = 2;
 
 /// Writes a part: a manifest, then any number of summaries with their samples.
 #[derive(Debug)]
@@ -59,7 +60,7 @@ impl PartFile {
         let failed = |cause| unreadable(path, &cause);
         let mut file = File::open(path).map_err(failed)?;
         match frames::read_head(&mut file, MAGIC).map_err(failed)? {
-            Some(FORMAT_VERSION) => {}
+            Some(1..=FORMAT_VERSION) => {}
             None | Some(0) => return Err(refusal(path, "it is not a part file".into())),
             Some(found) => {
                 let known = format!("this release knows only format {FORMAT_VERSION}; use a newer release");

@@ -159,7 +159,7 @@ fn parts_that_do_not_fit_are_refused_by_name() {
     let good = std::fs::read(directory.path("2.part")).unwrap();
     let changed = |at: usize, byte: u8| [&good[..at], &[byte], &good[at + 1..]].concat();
     directory.write("cut.part", &good[..good.len() - 12]);
-    directory.write("newer.part", changed(8, 2));
+    directory.write("newer.part", changed(8, 3));
     directory.write("flipped.part", changed(good.len() / 2, !good[good.len() / 2]));
     for (parts, cause) in [
         ("1.part 1.part", "1.part with 1.part: both hold shard 1/4"),
@@ -171,7 +171,7 @@ fn parts_that_do_not_fit_are_refused_by_name() {
         ("1.part file.part", "only one of them was told where its rows lie"),
         ("file.part text.part", "schemas differ: column 1 is `id`"),
         ("1.part cut.part", "cut.part: it is cut off"),
-        ("1.part newer.part", "newer.part: it has part format 2"),
+        ("1.part newer.part", "newer.part: it has part format 3"),
         ("1.part flipped.part", "flipped.part: it is damaged"),
         ("1.part text.csv", "text.csv: it is not a part"),
     ] {
