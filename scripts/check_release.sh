@@ -6,7 +6,7 @@ releases=(dc1251b)
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$checkout/target}
 
-# Turns a released crate into a user of today's, with nothing left of it but its examples and tests.
+# Turns a released crate into a user of today's, of which only the examples and tests are compiled.
 make_user() {
     local crate=$1 name features
     name=$(basename "$crate")
@@ -14,7 +14,8 @@ make_user() {
         rm -r "$crate"
         return
     fi
-    rm -r "$crate/src" && mkdir "$crate/src" && echo '//! Empty.' > "$crate/src/lib.rs"
+    # The other sources stay, since an example may include one by its path.
+    rm -f "$crate/src/main.rs" && echo '//! Empty.' > "$crate/src/lib.rs"
     features=$(sed -n '/^\[features\]/,/^$/s/^\([a-z_-]*\) = .*/"\1"/p' "$crate/Cargo.toml" | paste -sd,)
     sed -i -e '/^\[\[bin\]\]/,/^$/d' -e "0,/^name = .*/s//name = \"user-of-$name\"/" \
         -e "s/^\[dependencies\]/&\n$name = { workspace = true, features = [$features] }/" "$crate/Cargo.toml"
