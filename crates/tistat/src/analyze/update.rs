@@ -99,6 +99,9 @@ impl<'a> Update<'a> {
         let mut provenance =
             analyzed.filter(|_| keeps_partitions).map(|stored| stored.provenance.clone()).unwrap_or_default();
         provenance.has_schema |= request.has_schema;
+        // Partitions from a new source are read under the stored schema, which that source may not have.
+        let is_new = |source| analyzed.is_some_and(|stored| stored.provenance.source_like(source).is_none());
+        provenance.has_old_inference |= request.partitions.is_some() && request.source.is_some_and(is_new);
         if let Some(stored) = analyzed.filter(|stored| keeps_partitions && !stored.record.options.is_empty())
             && stored.options.settings()? != plan.settings
         {

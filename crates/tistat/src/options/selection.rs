@@ -92,7 +92,10 @@ impl Options {
             of_kind.map(|item| item.name(schema).to_owned())
         };
         if names(true).next().is_some() {
-            (self.columns, self.index_only) = (Some(names(true).collect()), None);
+            // A column that has lost its statistics to a change of type stays chosen.
+            let chosen = earlier.columns.iter().flatten().filter(|_| earlier.index_only != Some(true));
+            let lost = chosen.filter(|name| !names(true).any(|known| datum::same_name(&known, name)));
+            (self.columns, self.index_only) = (Some(names(true).chain(lost.cloned()).collect()), None);
         }
         Self { named_indexes: names(false).collect(), ..self }
     }

@@ -36,7 +36,7 @@ pub(crate) struct Provenance {
     pub(crate) mismatch: Option<Mismatch>,
     /// What was detected of how values are spelled: see [`sources::Table::conventions`].
     pub(crate) conventions: Option<String>,
-    /// Whether partitions were dropped since types and spellings were last inferred from all files.
+    /// Whether partitions were dropped or taken from elsewhere since types and spellings were last inferred from all files.
     pub(crate) has_old_inference: bool,
 }
 

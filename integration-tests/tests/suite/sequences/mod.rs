@@ -33,6 +33,8 @@ struct Told {
     columns: Option<Vec<String>>,
     indexes: Vec<[String; 2]>,
     has_source: bool,
+    /// Whether the store knows how any partition was read, which after a merge it does not.
+    has_reading: bool,
 }
 
 /// The statistics of the table and of each partition, and the sampled rows by weight.
@@ -70,6 +72,12 @@ impl Sequence {
         let Some(schema) = store.table("t").unwrap().map(|record| record.schema) else {
             return Contents::default();
         };
+        // A partition that was analyzed before a column was added has no place for that column.
+        let padded = |mut stats: TableStats| {
+            stats.columns.resize(schema.columns().len(), None);
+            stats.indexes.resize(schema.indexes().len(), None);
+            stats
+        };
         let scopes = store.partitions("t").unwrap().into_iter().map(|record| Some(record.name)).chain([None]);
         let mut sample = BTreeMap::new();
         if let Some(kept) = store.sample("t").unwrap() {
@@ -85,7 +93,9 @@ impl Sequence {
         }
         Contents {
             names: schema.to_string().lines().map(Into::into).collect(),
-            stats: scopes.map(|name| (name.clone(), store.stats("t", name.as_deref()).unwrap())).collect(),
+            stats: scopes
+                .map(|name| (name.clone(), store.stats("t", name.as_deref()).unwrap().map(padded)))
+                .collect(),
             sample,
         }
     }
@@ -150,6 +160,7 @@ impl Sequence {
             declared: names.clone(),
             has_null_marker: self.dice.one_in(2),
             has_source: true,
+            has_reading: true,
             ..Told::default()
         };
         let first = self.dice.below(names.len());
@@ -160,7 +171,7 @@ impl Sequence {
         let (mut partial, mut reading) = (whole.clone(), self.reading(&whole, "t.sql"));
         if let Some(told) = self.told.clone() {
             partial = Told {
-                has_null_marker: whole.has_null_marker || (told.has_null_marker && told.has_source),
+                has_null_marker: whole.has_null_marker || (told.has_null_marker && told.has_reading),
                 has_source: told.has_source,
                 ..whole.clone()
             };
@@ -195,7 +206,7 @@ impl Sequence {
                     "collect {input} {} {options} --shard 1/1 -o t.part",
                     self.reading(&whole, "t.sql")
                 ));
-                ("merge t.part".into(), Some(Told { has_source: false, ..whole }))
+                ("merge t.part".into(), Some(Told { has_source: false, has_reading: false, ..whole }))
             }
             11 => {
                 self.fail_late(&whole);
