@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use datum::{DecimalLayout, SqlType, Storage, Value, codec};
-use sketches::ByteList;
+use sketches::{ByteList, Lanes};
 
 use crate::{ColumnBuffer, WorkerError};
 
@@ -229,7 +229,7 @@ impl<'a> Column<'a> {
         if let Some((keys, _)) = self.dictionary {
             let entries = u32::try_from(self.values.len()).unwrap_or(u32::MAX);
             let is_stray = |row: usize| keys[row] >= entries && !self.nulls.is_some_and(|nulls| nulls[row]);
-            if keys.iter().fold(false, |any, &key| any | (key >= entries)) && (0..rows).any(is_stray) {
+            if Lanes::widest().greatest(keys) >= entries && (0..rows).any(is_stray) {
                 return Err(WorkerError::Batch(format!(
                     "a key lies outside its dictionary of {entries} entries"
                 )));

@@ -7,10 +7,14 @@ use std::time::Duration;
 use cpu_time::ThreadTime;
 use rayon::prelude::*;
 use sketches::Summary;
-use stats_builder::{BuildOptions, Item, Layout, TableStats, build_item, row_order};
+use stats_builder::{BuildOptions, Item, Layout, TableStats, build_item, order_rows, row_order};
 use tokio::sync::oneshot;
 
 use crate::{Cancel, RootError, RootOptions};
+
+/// A sample with fewer values is built in a few milliseconds. Waking other threads for it would cost more
+/// than it saves, and they have other partitions to build.
+const SHARED_VALUES: usize = 200_000;
 
 /// A thread pool that builds the columns and indexes of a summary side by side.
 #[derive(Debug)]
@@ -45,6 +49,19 @@ impl Builders {
         layout: &Layout,
         options: &BuildOptions,
     ) -> Result<TableStats, RootError> {
+        let mut stats = TableStats::new(layout.schema(), summary.rows);
+        stats.sampled_rows = summary.sample.len() as u64;
+        let is_on_builder = self.threads.current_thread_index().is_some();
+        if is_on_builder && summary.sample.len() * layout.items().len() < SHARED_VALUES {
+            self.cancel.check()?;
+            return self.timed(|| {
+                order_rows(&mut summary.sample, layout)?;
+                for &item in layout.items() {
+                    stats.set(item, build_item(summary, layout, item, options)?);
+                }
+                Ok(stats)
+            });
+        }
         let order = self.timed(|| row_order(&summary.sample, layout))?;
         summary.sample.select_with(&order, |columns, select| {
             self.threads.install(|| columns.par_iter_mut().for_each(|column| self.timed(|| select(column))));
@@ -54,8 +71,6 @@ impl Builders {
         let mut items = layout.items().to_vec();
         items.sort_by_key(|item| std::cmp::Reverse(width(item).unwrap_or(usize::MAX)));
         let built = self.map(&items, |&item| build_item(summary, layout, item, options))?;
-        let mut stats = TableStats::new(layout.schema(), summary.rows);
-        stats.sampled_rows = summary.sample.len() as u64;
         for (&item, built) in items.iter().zip(built) {
             stats.set(item, built?);
         }

@@ -29,6 +29,12 @@ impl ByteList {
         Self::default()
     }
 
+    /// An empty list with room for `len` datums of numbers or dates.
+    #[doc(hidden)]
+    pub fn for_words(len: usize) -> Self {
+        Self { data: Vec::with_capacity(len * WORD_DATUM), ..Self::default() }
+    }
+
     /// Cuts `data` into `len` equally long strings.
     pub fn from_uniform(data: Vec<u8>, len: usize) -> Result<Self, SketchError> {
         let width = data.len().checked_div(len).unwrap_or(0);

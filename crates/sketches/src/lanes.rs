@@ -58,6 +58,14 @@ impl Lanes {
         }
     }
 
+    /// The greatest of `keys`, or 0.
+    pub fn greatest(self, keys: &[u32]) -> u32 {
+        self.run(
+            #[inline(always)]
+            || keys.iter().fold(0, |greatest, &key| key.max(greatest)),
+        )
+    }
+
     #[cfg(target_arch = "x86_64")]
     pub(crate) fn has_avx512(self) -> bool {
         self.0 == InstructionSet::Avx512

@@ -31,19 +31,8 @@ pub struct CsvOptions {
     pub(crate) dumpling: bool,
 }
 
-macro_rules! setters {
-    ($($(#[$doc:meta])* $name:ident: $type:ty,)*) => {$(
-        $(#[$doc])*
-        #[must_use]
-        pub fn $name(mut self, $name: $type) -> Self {
-            self.$name = Some($name.into());
-            self
-        }
-    )*};
-}
-
 impl CsvOptions {
-    setters! {
+    crate::setters! {
         /// The character between fields. `tab` and `\t` stand for a tab.
         delimiter: impl Into<String>,
         /// The character around fields, or `none`.

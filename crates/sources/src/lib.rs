@@ -31,6 +31,7 @@ mod restrict;
 mod scan;
 #[cfg(any(feature = "csv", feature = "mysql"))]
 mod server_text;
+mod setters;
 mod simulated;
 mod spool;
 mod table;

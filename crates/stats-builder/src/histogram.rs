@@ -42,6 +42,12 @@ pub struct Histogram {
 }
 
 impl Histogram {
+    /// An empty histogram with room for `buckets`, if their bounds are numbers or dates.
+    pub(crate) fn with_room(buckets: usize) -> Self {
+        let bounds = || ByteList::for_words(buckets);
+        Self { lowers: bounds(), uppers: bounds(), counts: Vec::with_capacity(buckets) }
+    }
+
     /// The number of buckets.
     pub fn len(&self) -> usize {
         self.counts.len()

@@ -105,6 +105,10 @@ impl Scale {
     }
 
     fn numbers<const N: usize>(mut self, mut keys: [&[u8]; N]) -> [Number; N] {
+        let is_one_word = |key: &&[u8]| matches!(key, [codec::INT | codec::UINT | codec::FLOAT, word @ ..] if word.len() == 8);
+        if keys.iter().all(is_one_word) {
+            return keys.map(|key| self.number(key, 0));
+        }
         let is_value = keys.map(|key| !matches!(key, [] | [codec::NULL | codec::BYTES | codec::MAX]));
         let mut values = keys.into_iter().zip(is_value).filter_map(|(key, is_value)| is_value.then_some(key));
         let mut first = values.next().unwrap_or_default();
@@ -124,6 +128,7 @@ impl Scale {
     }
 
     /// `skip` counts the bytes after a string's flag that are left out.
+    #[inline]
     fn number(self, key: &[u8], skip: usize) -> Number {
         let (flag, payload) = match key {
             [] | [codec::NULL, ..] | [codec::BYTES] => return Number::Real(f64::MIN),

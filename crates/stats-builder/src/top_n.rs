@@ -46,7 +46,8 @@ impl<K: AsRef<[u8]>> FromIterator<(K, u64)> for TopN {
     fn from_iter<I: IntoIterator<Item = (K, u64)>>(entries: I) -> Self {
         let mut entries: Vec<(K, u64)> = entries.into_iter().collect();
         entries.sort_by(|a, b| a.0.as_ref().cmp(b.0.as_ref()));
-        let mut list = Self::default();
+        let (keys, counts) = (ByteList::for_words(entries.len()), Vec::with_capacity(entries.len()));
+        let mut list = Self { keys, counts, rows: 0 };
         for equal in entries.chunk_by(|a, b| a.0.as_ref() == b.0.as_ref()) {
             let count = equal.iter().fold(0u64, |sum, entry| sum.saturating_add(entry.1));
             list.keys.push(equal[0].0.as_ref());

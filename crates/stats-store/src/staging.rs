@@ -50,8 +50,8 @@ impl Store {
 
 impl Staging {
     /// Adds a partition.
-    pub fn put(&mut self, name: &str, mut stats: EncodedStats, summary: &EncodedSummary) -> Result<()> {
-        let items = std::mem::take(&mut stats.items);
+    pub fn put(&mut self, name: &str, stats: &EncodedStats, summary: &EncodedSummary) -> Result<()> {
+        let items = &stats.items;
         let blobs = items.iter().map(|(_, bytes)| bytes).chain([&summary.counters]).chain(&summary.sketches);
         let (mut offsets, mut file) = (vec![self.len], self.file.borrow_mut());
         let written = file.seek(SeekFrom::Start(self.len)).and_then(|_| {
@@ -64,8 +64,9 @@ impl Staging {
         });
         written.map_err(|cause| self.failure(cause))?;
         self.len = offsets[offsets.len() - 1];
-        let items = items.into_iter().map(|(item, _)| item).collect();
-        self.partitions.insert(fold(name), Entry { counts: stats, items, offsets });
+        let items = items.iter().map(|(item, _)| *item).collect();
+        let counts = EncodedStats { items: Vec::new(), ..*stats };
+        self.partitions.insert(fold(name), Entry { counts, items, offsets });
         Ok(())
     }
 

@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use root_collector::{Cancel, RootOptions};
+use sources::setters;
 use stats_store::Store;
 use transport::{ClusterOptions, FaultLog, Faults, Latency};
 
 use crate::Error;
 use crate::harness::Worker;
-use crate::options::{setters, within};
+use crate::options::within;
 
 /// Far more than any machine that this runs on can use.
 const MAX_THREADS: usize = 4096;

@@ -22,15 +22,18 @@ pub fn is_intact(response: &[u8]) -> bool {
 
 /// `response` followed by `more`, which its checksum, if any, then covers too.
 pub(crate) fn extend(response: Bytes, more: &[u8]) -> Bytes {
-    match split(&response) {
-        _ if more.is_empty() => response,
-        None => [&response, more].concat().into(),
-        Some((checksum, body)) => {
-            let mut hasher = crc32fast::Hasher::new_with_initial(checksum);
-            hasher.update(more);
-            [&KEY[..], &hasher.finalize().to_le_bytes(), body, more].concat().into()
-        }
+    if more.is_empty() {
+        return response;
     }
+    let mut response = Vec::from(response);
+    if let Some((checksum, _)) = split(&response) {
+        let mut hasher = crc32fast::Hasher::new_with_initial(checksum);
+        hasher.update(more);
+        response[KEY.len()..][..4].copy_from_slice(&hasher.finalize().to_le_bytes());
+    }
+    response.reserve_exact(more.len());
+    response.extend_from_slice(more);
+    response.into()
 }
 
 fn split(response: &[u8]) -> Option<(u32, &[u8])> {

@@ -40,9 +40,12 @@ impl WordCounter {
         let rows = counts.map_or(scratch.words.len() as u64, |counts| counts.iter().sum());
         slot.summary.total_size += (form.cell_len() as u64 - 1) * rows;
 
-        if counts.is_none() && self.make_window_hold(span, slot, scratch) {
+        if counts.is_none() && self.window.make_room(span, scratch.words.len(), slot.summary.counted_rows) {
             self.window.count(&scratch.words);
         } else {
+            if counts.is_none() {
+                self.drain_window(slot, scratch);
+            }
             form.hash_all(&mut scratch.words, &mut scratch.short_inputs);
             slot.add_hashes(&mut scratch.words, counts);
         }
@@ -65,17 +68,8 @@ impl WordCounter {
         Ok(())
     }
 
-    /// Replaces the window if it does not cover `span`. Returns `false` if `span` is too wide for a window.
-    fn make_window_hold(&mut self, span: Span, slot: &mut OpenSlot, scratch: &mut Scratch) -> bool {
-        if self.window.holds(span, scratch.words.len()) {
-            return true;
-        }
-        self.drain_window(slot, scratch);
-        Window::over(span, slot.summary.counted_rows).map(|window| self.window = window).is_some()
-    }
-
     fn drain_window(&mut self, slot: &mut OpenSlot, scratch: &mut Scratch) {
-        let Some((form, _)) = self.seen else { return };
+        let Some((form, _)) = self.seen.filter(|_| self.window.memory() > 0) else { return };
         let (mut words, counts) = std::mem::take(&mut self.window).drain();
         form.hash_all(&mut words, &mut scratch.short_inputs);
         slot.add_hashes(&mut words, Some(&counts));

@@ -14,15 +14,16 @@ pub(crate) fn write_sampled(
     cells: &mut ByteList,
     scratch: &mut Scratch,
 ) -> Result<(), WorkerError> {
+    let nulls = column.marked_nulls();
     let present: Option<Vec<u32>> =
-        column.marked_nulls().map(|nulls| rows.iter().copied().filter(|&row| !nulls[row as usize]).collect());
+        nulls.map(|nulls| rows.iter().copied().filter(|&row| !nulls[row as usize]).collect());
     let present = present.as_deref().unwrap_or(rows);
     match words::load(column, column_type, Some(present), &mut scratch.words) {
         Some(form) if present.len() == rows.len() => write_words(form, &scratch.words, cells),
         Some(form) => {
-            let mut words = &scratch.words[..];
-            for run in rows.chunk_by(|&a, &b| column.is_null(a as usize) == column.is_null(b as usize)) {
-                match column.is_null(run[0] as usize) {
+            let (mut words, nulls) = (&scratch.words[..], nulls.unwrap_or_default());
+            for run in rows.chunk_by(|&a, &b| nulls[a as usize] == nulls[b as usize]) {
+                match nulls[run[0] as usize] {
                     true => cells.extend_uniform(run.iter().map(|_| [codec::NULL])),
                     false => write_words(form, words.split_off(..run.len()).unwrap_or_default(), cells),
                 }

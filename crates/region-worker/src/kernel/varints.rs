@@ -42,9 +42,9 @@ impl VarintCounter {
         }
         read_all(self.flag, cells, &mut scratch.words, &mut scratch.hashes)?;
         let span = *self.span.insert(Span::cover(self.span, &scratch.words)?);
-        if !self.window.holds(span, cells.len()) {
+        if !self.window.make_room(span, cells.len(), slot.summary.counted_rows) {
             self.drain(slot);
-            self.window = Window::over(span, slot.summary.counted_rows)?;
+            return None;
         }
         self.window.count(&scratch.words);
         Some(())

@@ -57,16 +57,25 @@ pub(super) struct Window {
 }
 
 impl Window {
-    /// A window that covers `span` with room to grow. `None` if it would be too large for the `seen`
-    /// words so far.
-    pub(super) fn over(span: Span, seen: u64) -> Option<Self> {
+    /// Makes room for `more` words, given the `span` of all so far. Returns `false` and changes nothing
+    /// if the window would be too large for the `seen` words, or if a counter might overflow.
+    pub(super) fn make_room(&mut self, span: Span, more: usize, seen: u64) -> bool {
         let (shift, steps) = span.shift_and_steps();
-        (steps < MAX_COUNTERS.min(seen.saturating_mul(COUNTERS_PER_WORD))).then(|| {
-            let margin = steps / 4 + 8;
-            let below = margin.min(span.min >> shift);
-            let counters = vec![0; (below + steps + margin) as usize];
-            Self { base: span.min - (below << shift), shift, counters, pending: 0 }
-        })
+        if self.pending + more as u64 > u64::from(u32::MAX) {
+            return false;
+        } else if self.covers(span) {
+            return true;
+        } else if steps >= MAX_COUNTERS.min(seen.saturating_mul(COUNTERS_PER_WORD)) {
+            return false;
+        }
+        let margin = steps / 4 + 8;
+        let below = margin.min(span.min >> shift);
+        let (base, counters) = (span.min - (below << shift), vec![0; (below + steps + margin) as usize]);
+        let (words, counts) = std::mem::replace(self, Self { base, shift, counters, ..*self }).drain();
+        for (word, count) in words.into_iter().zip(counts) {
+            self.counters[((word - base) >> shift) as usize] = count as u32;
+        }
+        true
     }
 
     /// Whether `span` is narrow enough for the largest window.
@@ -74,12 +83,10 @@ impl Window {
         span.shift_and_steps().1 < MAX_COUNTERS
     }
 
-    /// Whether `more` words within `span` can be counted.
-    pub(super) fn holds(&self, span: Span, more: usize) -> bool {
+    fn covers(&self, span: Span) -> bool {
         span.min >= self.base
             && span.varying.trailing_zeros() >= self.shift
             && (span.max - self.base) >> self.shift < self.counters.len() as u64
-            && self.pending + more as u64 <= u64::from(u32::MAX)
     }
 
     pub(super) fn count(&mut self, words: &[u64]) {

@@ -17,6 +17,11 @@ impl Encoded {
         message.encode_to_vec().into()
     }
 
+    /// The message with `bytes` as its field `number`, which is left out if they are empty.
+    pub(super) fn field(number: u32, bytes: Vec<u8>) -> Self {
+        if bytes.is_empty() { Self::default() } else { Self::from(bytes).into_field(number) }
+    }
+
     pub(super) fn append(&mut self, mut fields: Self) {
         self.parts.append(&mut fields.parts);
     }
@@ -35,7 +40,8 @@ impl Encoded {
     }
 
     pub(crate) fn into_bytes(self) -> Bytes {
-        let mut bytes = Vec::with_capacity(self.len());
+        // The spare room lets a store append the answers of a batch without moving the reply.
+        let mut bytes = Vec::with_capacity(self.len() + self.len() / 256);
         self.parts.into_iter().for_each(|part| bytes.extend_from_slice(&part));
         bytes.into()
     }

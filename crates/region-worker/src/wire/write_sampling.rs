@@ -6,7 +6,7 @@ use datum::codec::write_uvarint;
 use sketches::{ByteList, SlotSummary, Summary, WEIGHT_LIMIT};
 use stats_proto::Bytes;
 use stats_proto::tipb::{AnalyzeColumnsReq, RowSampleCollector};
-use stats_proto::tistat::{Cells, CompactCollector, Slot};
+use stats_proto::tistat::{CompactCollector, Slot};
 
 use super::encoded::{Encoded, write_field_header};
 use super::{frequent, write_sketch};
@@ -20,6 +20,9 @@ const SAMPLE_WEIGHT: u8 = 2;
 const COMPACT_COLUMNS: u32 = 2;
 const COMPACT_SLOTS: u32 = 3;
 const CELLS_DATA: u32 = 1;
+const CELLS_LENGTHS: u32 = 2;
+const SLOT_HASHES: u32 = 5;
+const SLOT_COUNTS: u32 = 6;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum ReplyForm {
@@ -99,29 +102,40 @@ fn write_compact(Summary { rows, sample, slots, .. }: Summary) -> Encoded {
 fn write_cells(column: ByteList) -> Encoded {
     let lengths = match column.uniform_width() {
         Some(_) => Vec::new(),
-        None => column.iter().map(|cell| cell.len() as u32).collect(),
+        None => varints(column.iter().map(|cell| cell.len() as u64)),
     };
-    let mut cells = match column.into_data() {
-        data if data.is_empty() => Encoded::default(),
-        data => Encoded::from(data).into_field(CELLS_DATA),
-    };
-    cells.append(Encoded::of(&Cells { lengths, ..Default::default() }));
+    let mut cells = Encoded::field(CELLS_DATA, column.into_data());
+    cells.append(Encoded::field(CELLS_LENGTHS, lengths));
     cells
 }
 
 fn write_slot(slot: &SlotSummary) -> Encoded {
     let (min_key, max_key) = slot.extremes.bounds().unwrap_or_default();
-    let (hashes, counts): (Vec<_>, _) =
-        slot.sketch.entries().map(|(hash, count)| (hash.to_le_bytes(), count)).unzip();
-    Encoded::of(&Slot {
+    let (hashes, counts) = slot.sketch.ascending();
+    let hashes: Vec<[u8; 8]> = hashes.iter().map(|hash| hash.to_le_bytes()).collect();
+    let mut encoded = Encoded::of(&Slot {
         counted_rows: slot.counted_rows,
         null_count: slot.nulls,
         total_size: slot.total_size,
         mask: slot.sketch.mask(),
-        hashes: hashes.into_flattened().into(),
-        counts,
+        ..Default::default()
+    });
+    encoded.append(Encoded::field(SLOT_HASHES, hashes.into_flattened()));
+    encoded.append(Encoded::field(SLOT_COUNTS, varints(counts.into_iter())));
+    encoded.append(Encoded::of(&Slot {
         min_key: Bytes::copy_from_slice(min_key),
         max_key: Bytes::copy_from_slice(max_key),
         frequent: slot.frequent.as_deref().map(frequent::write),
-    })
+        ..Default::default()
+    }));
+    encoded
+}
+
+/// The payload of a packed field. Most of these numbers take one byte.
+fn varints(numbers: impl ExactSizeIterator<Item = u64>) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(numbers.len());
+    for number in numbers {
+        if number < 0x80 { bytes.push(number as u8) } else { write_uvarint(number, &mut bytes) }
+    }
+    bytes
 }

@@ -140,7 +140,32 @@ impl FmSketch {
         let mut entries: Vec<_> =
             hashes.iter().zip(counts).map(|(&hash, &count)| Entry { hash, count }).collect();
         let len = compact(&mut entries, |entry| (entry.hash & self.mask == 0) & (entry.count != 0));
-        self.insert_passing(entries[..len].iter().copied());
+        // For the first entries, sorting is quicker than growing a table that may never be needed.
+        match self.is_empty().then(|| Sorted::of_unordered(&entries[..len])).flatten() {
+            Some(sorted) => {
+                self.held = Held::Sorted(sorted);
+                self.settle();
+            }
+            None => self.insert_passing(entries[..len].iter().copied()),
+        }
+    }
+
+    /// Prepares for `hashes`, which must be inserted later: widens the mask as far as they are certain to
+    /// need, and drops those that it rules out. Returns a lower bound on the distinct ones that are left.
+    ///
+    /// This costs far less than inserting them, and spares a column of mostly distinct values the
+    /// inserts that a wider mask would undo.
+    #[doc(hidden)]
+    pub fn sift(&mut self, hashes: &mut Vec<u64>) -> usize {
+        loop {
+            let len = self.passing(hashes).len();
+            hashes.truncate(len);
+            let distinct = least_distinct(hashes);
+            if distinct <= self.capacity || self.mask == u64::MAX {
+                return distinct;
+            }
+            self.raise_mask(self.mask << 1 | 1);
+        }
     }
 
     /// Adds entries that pass the mask as it is now.
@@ -240,11 +265,25 @@ impl FmSketch {
         entries.into_iter().map(|entry| (entry.hash, entry.count))
     }
 
+    /// The hashes in ascending order, and their counts. A packed sketch lends its hashes.
+    #[doc(hidden)]
+    pub fn ascending(&self) -> (Cow<'_, [u64]>, Vec<u64>) {
+        match &self.held {
+            Held::Sorted(sorted) => (sorted.hashes().into(), sorted.counts()),
+            Held::Table(table) => {
+                let entries = table.ascending(self.mask);
+                let (hashes, counts): (Vec<_>, _) =
+                    entries.iter().map(|entry| (entry.hash, entry.count)).unzip();
+                (hashes.into(), counts)
+            }
+        }
+    }
+
     /// The counts of the held hashes, in no particular order.
     pub fn counts(&self) -> impl ExactSizeIterator<Item = u64> + use<> {
         let counts: Vec<u64> = match &self.held {
             Held::Table(table) => table.held(self.mask).iter().map(|entry| entry.count).collect(),
-            Held::Sorted(sorted) => sorted.iter().map(|(_, count)| count).collect(),
+            Held::Sorted(sorted) => sorted.counts(),
         };
         counts.into_iter()
     }
@@ -259,7 +298,8 @@ impl FmSketch {
 
     /// Moves the hashes that pass the mask to the front, and returns them. It does not branch on the
     /// test, whose outcome cannot be predicted.
-    fn passing<'a>(&self, hashes: &'a mut [u64]) -> &'a [u64] {
+    #[doc(hidden)]
+    pub fn passing<'a>(&self, hashes: &'a mut [u64]) -> &'a [u64] {
         let len = if self.mask == 0 { hashes.len() } else { compact(hashes, |hash| hash & self.mask == 0) };
         &hashes[..len]
     }
@@ -326,6 +366,17 @@ impl FmSketch {
             }
         }
     }
+}
+
+/// The number of bits that `hashes` set in a bitmap. With at least 8 bits for each hash, that is 94% or
+/// more of the distinct ones.
+fn least_distinct(hashes: &[u64]) -> usize {
+    let mut bitmap = vec![0u64; (hashes.len() / 8).next_power_of_two()];
+    let shift = u64::BITS - (64 * bitmap.len()).ilog2();
+    for bit in hashes.iter().map(|hash| hash >> shift) {
+        bitmap[bit as usize / 64] |= 1 << (bit % 64);
+    }
+    bitmap.iter().map(|bits| bits.count_ones() as usize).sum()
 }
 
 impl PartialEq for FmSketch {

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::table::sort_nearly_sorted;
+use super::table::{Entry, sort_nearly_sorted};
 
 /// A merge copies this many entries at once where the other list has none among them.
 const STRIDE: usize = 8;
@@ -70,7 +70,10 @@ impl Sorted {
 
     /// Counts `hashes`, of which there are fewer than 2^32.
     pub(super) fn tally(hashes: &[u64]) -> Self {
-        let mut hashes = sort(hashes);
+        let mut hashes = sort(hashes, |hash| hash);
+        if !has_repeats(&hashes) {
+            return Self { counts: Counts::Narrow(vec![1; hashes.len()]), hashes, count_bound: 1 };
+        }
         let mut counts = vec![0; hashes.len()];
         let (mut len, mut count, mut previous) = (0, 0, None);
         for index in 0..hashes.len() {
@@ -83,12 +86,30 @@ impl Sorted {
         Self::of(hashes, &counts[..len])
     }
 
+    /// The list of `entries`, unless two have the same hash or a count exceeds 32 bits.
+    pub(super) fn of_unordered(entries: &[Entry]) -> Option<Self> {
+        let entries = sort(entries, |entry| entry.hash);
+        let counts: Vec<u64> = entries.iter().map(|entry| entry.count).collect();
+        Self::new(entries.iter().map(|entry| entry.hash).collect(), &counts).ok()
+    }
+
     pub(super) fn len(&self) -> usize {
         self.hashes.len()
     }
 
     pub(super) fn iter(&self) -> impl ExactSizeIterator<Item = (u64, u64)> {
         self.hashes.iter().enumerate().map(|(place, &hash)| (hash, self.counts.get(place)))
+    }
+
+    pub(super) fn hashes(&self) -> &[u64] {
+        &self.hashes
+    }
+
+    pub(super) fn counts(&self) -> Vec<u64> {
+        match &self.counts {
+            Counts::Narrow(counts) => counts.iter().map(|&count| count.into()).collect(),
+            Counts::Wide(counts) => counts.iter().map(|&count| count.into()).collect(),
+        }
     }
 
     pub(super) fn count(&self, hash: u64) -> u64 {
@@ -179,13 +200,17 @@ impl Sorted {
     }
 }
 
+fn has_repeats(sorted: &[u64]) -> bool {
+    sorted.iter().zip(sorted.iter().skip(1)).fold(false, |any, (hash, next)| any | (hash == next))
+}
+
 /// A bucket sort on the top bits. With twice as many buckets as hashes, few are left out of order for
 /// the insertion sort at the end.
-fn sort(hashes: &[u64]) -> Vec<u64> {
-    let buckets = (2 * hashes.len()).next_power_of_two().max(2);
+fn sort<T: Copy + Default>(items: &[T], hash: impl Fn(T) -> u64 + Copy) -> Vec<T> {
+    let buckets = (2 * items.len()).next_power_of_two().max(2);
     let shift = u64::BITS - buckets.ilog2();
     let mut starts = vec![0u32; buckets];
-    hashes.iter().for_each(|hash| starts[(hash >> shift) as usize] += 1);
+    items.iter().for_each(|&item| starts[(hash(item) >> shift) as usize] += 1);
     let (mut total, mut large) = (0, Vec::new());
     for start in &mut starts {
         if *start > SMALL_BUCKET {
@@ -193,13 +218,13 @@ fn sort(hashes: &[u64]) -> Vec<u64> {
         }
         total += std::mem::replace(start, total);
     }
-    let mut sorted = vec![0; hashes.len()];
-    for &hash in hashes {
-        let start = &mut starts[(hash >> shift) as usize];
-        sorted[*start as usize] = hash;
+    let mut sorted = vec![T::default(); items.len()];
+    for &item in items {
+        let start = &mut starts[(hash(item) >> shift) as usize];
+        sorted[*start as usize] = item;
         *start += 1;
     }
-    large.into_iter().for_each(|bucket| sorted[bucket].sort_unstable());
-    sort_nearly_sorted(&mut sorted, |hash| hash);
+    large.into_iter().for_each(|bucket| sorted[bucket].sort_unstable_by_key(|&item| hash(item)));
+    sort_nearly_sorted(&mut sorted, hash);
     sorted
 }

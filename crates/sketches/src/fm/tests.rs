@@ -47,6 +47,32 @@ fn any_split_and_order_of_merging_gives_the_obvious_result() {
 }
 
 #[test]
+fn sifting_and_counted_inserts_give_the_obvious_result() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(4);
+    let mut sifts_that_widened = 0;
+    for _ in 0..300 {
+        let (hashes, capacity) = (random_hashes(&mut random), 1 + random.next_u64() as usize % 600);
+        let (mut sifted, mut left) = (FmSketch::new(capacity), hashes.clone());
+        let distinct = sifted.sift(&mut left);
+        assert!(distinct <= obvious(usize::MAX, &left).1.len());
+        sifts_that_widened += usize::from(sifted.mask() > 0);
+        sifted.merge_hashes(&mut left);
+        assert_eq!((sifted.mask(), sifted.entries().collect()), obvious(capacity, &hashes));
+
+        let (distinct, counts): (Vec<u64>, Vec<u64>) =
+            obvious(usize::MAX, &hashes).1.into_iter().rev().unzip();
+        for (hashes, counts) in [(&distinct, counts), (&hashes, vec![1; hashes.len()])] {
+            let mut counted = FmSketch::new(capacity);
+            counted.insert_counted(hashes, &counts);
+            assert_eq!(counted, sifted);
+            let (hashes, counts) = counted.ascending();
+            assert!(hashes.iter().copied().zip(counts).eq(sifted.entries()));
+        }
+    }
+    assert!(sifts_that_widened > 30);
+}
+
+#[test]
 fn subtracting_undoes_merging() {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
     for _ in 0..100 {

@@ -93,7 +93,7 @@ impl ConversionPlan {
             among_text: AtomicU32::new(0),
             nulls,
             zone: table.zone.clone(),
-            has_raw_bits: options.dumpling,
+            is_from_server: options.dumpling,
             needs_wider_types: AtomicBool::new(false),
         };
         let mut plan = Self { spelling, readings, spelling_notes: Vec::new(), text_notes: Vec::new() };

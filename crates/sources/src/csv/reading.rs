@@ -21,7 +21,7 @@ pub(super) struct Spelling {
     pub nulls: Nulls,
     pub zone: TimeZone,
     /// The cells are what a server sent, so `BIT` values are bytes, not numbers.
-    pub has_raw_bits: bool,
+    pub is_from_server: bool,
     /// A scan has met a value that changes an inferred type.
     pub needs_wider_types: AtomicBool,
     /// The NULL markers that count as values in text columns only because the first rows do not have them
@@ -82,7 +82,7 @@ impl Reading {
         }
         let is_null = match column.sql_type() {
             SqlType::Json => text != b"null" && is_missing(),
-            SqlType::Bit { .. } if spelling.has_raw_bits => {
+            SqlType::Bit { .. } if spelling.is_from_server => {
                 !cell.literal && spelling.nulls.is_given(cell.text)
             }
             sql_type if is_textual(sql_type) => match spelling.nulls.judge_text(cell, column.is_nullable()) {
@@ -195,7 +195,7 @@ impl Reading {
                     .inspect(|clock| self.record_clock(clock))
                     .and_then(|clock| clock.write(plain))
             }
-            SqlType::Bit { .. } if spelling.has_raw_bits && cell.text.len() <= 8 => {
+            SqlType::Bit { .. } if spelling.is_from_server && cell.text.len() <= 8 => {
                 return server_text::bits(cell.text, sql_type).map_err(|error| error.to_string());
             }
             _ => {}
@@ -203,7 +203,7 @@ impl Reading {
         // An unknown spelling may still be valid in MySQL, as `2020-00-15` and `838:59:59` are.
         sql_type
             .parse(if plain.is_empty() { text } else { plain })
-            .or_else(|error| match spelling.has_raw_bits {
+            .or_else(|error| match spelling.is_from_server {
                 true => server_text::value(cell.text, sql_type).or(Err(error)),
                 false => Err(error),
             })

@@ -6,6 +6,7 @@ use parquet::basic::Encoding;
 use parquet::column::page::Page;
 use parquet::schema::types::ColumnDescPtr;
 use region_worker::{Column, ColumnBuffer};
+use sketches::Lanes;
 
 use super::library::Pages;
 use super::page::{DataPage, Decoded};
@@ -122,7 +123,7 @@ impl<'a> Chunk<'a> {
             (None, None) => return Err("a page refers to a dictionary that is missing".to_owned().into()),
             (None, Some(dictionary)) => {
                 let entries = u32::try_from(dictionary.words.len()).unwrap_or(u32::MAX);
-                if keys.iter().fold(false, |any, &key| any | (key >= entries)) {
+                if !keys.is_empty() && Lanes::widest().greatest(keys) >= entries {
                     return Err(format!("a key lies outside its dictionary of {entries} entries").into());
                 }
                 if let Some(entries) = &dictionary.entries {
@@ -131,8 +132,7 @@ impl<'a> Chunk<'a> {
                     let column = Column::dictionary(keys, entries);
                     return Ok(if nulls.is_empty() { column } else { column.with_nulls(nulls) });
                 }
-                words.clear();
-                words.extend(keys.iter().map(|&key| dictionary.words[key as usize]));
+                look_up(keys, &dictionary.words, words);
                 (&dictionary.page.buffer()[..], dictionary.is_ascii)
             }
         };
@@ -180,6 +180,16 @@ impl<'a> Chunk<'a> {
         });
         Ok(Dictionary { page, words, is_ascii, entries: entries.flatten().map(Arc::new) })
     }
+}
+
+/// Replaces `words` with the `entries` at `keys`. Eight are loaded at a time, so that their cache misses overlap.
+fn look_up(keys: &[u32], entries: &[i64], words: &mut Vec<i64>) {
+    let (eights, rest) = keys.as_chunks::<8>();
+    words.resize(8 * eights.len(), 0);
+    for (words, keys) in words.as_chunks_mut::<8>().0.iter_mut().zip(eights) {
+        *words = keys.map(|key| entries[key as usize]);
+    }
+    words.extend(rest.iter().map(|&key| entries[key as usize]));
 }
 
 /// Gives each NULL a place among `values`, then keeps only the `wanted` rows of both.

@@ -1,7 +1,7 @@
 //! Randomness that can be read at any row without drawing the rows before it.
 
+use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
-use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
 /// The step by which SplitMix64 advances its state.
 const SPLITMIX_STEP: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -31,7 +31,11 @@ impl Stream {
 
     #[inline]
     pub(super) fn at(self, index: u64) -> u64 {
-        SplitMix64::seed_from_u64(self.0.wrapping_add(index.wrapping_mul(SPLITMIX_STEP))).next_u64()
+        // The library's SplitMix64 would cost a call for each value.
+        let state = self.0.wrapping_add(index.wrapping_add(1).wrapping_mul(SPLITMIX_STEP));
+        let mixed = (state ^ state >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+        mixed ^ mixed >> 31
     }
 
     /// True at the share `share` of all indexes.
@@ -158,6 +162,12 @@ impl Staircase {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_stream_is_splitmix64() {
+        let mut expected = rand_xoshiro::SplitMix64::seed_from_u64(7);
+        assert!((0..100).all(|index| Stream(7).at(index) == expected.next_u64()));
+    }
 
     #[test]
     fn a_stream_is_splitmix_read_in_any_order() {

@@ -135,7 +135,7 @@ fn equi_depth(runs: &Runs, points: &[Point], rows: u64, buckets: usize) -> Histo
     let spare_rows = rows.saturating_sub(points.len() as u64);
     let scale = if total_spare > 0.0 { spare_rows as f64 / total_spare } else { 0.0 };
 
-    let mut histogram = Histogram::default();
+    let mut histogram = Histogram::with_room(buckets.min(points.len()));
     let (mut first, mut spare, mut before) = (0, 0.0, 0);
     // Each bucket aims at an equal share of the rows that are left, so the buckets after a very
     // frequent value stay even.

@@ -18,12 +18,12 @@ pub(crate) fn decode(bytes: &[u8]) -> Decoded<FmSketch> {
 pub(super) fn write(sketch: &FmSketch, out: &mut Vec<u8>) {
     // The masked bits are 0 in every hash.
     let zeros = sketch.mask().count_ones();
-    let entries: Vec<(u64, u64)> = sketch.entries().collect();
+    let (hashes, counts) = sketch.ascending();
     out.size(sketch.capacity());
     out.push(zeros as u8);
-    out.size(entries.len());
-    packed::write_ascending(entries.iter().map(|(hash, _)| hash.unbounded_shr(zeros)), out);
-    packed::write(entries.iter().map(|(_, count)| *count), out);
+    out.size(hashes.len());
+    packed::write_ascending(hashes.iter().map(|hash| hash.unbounded_shr(zeros)), out);
+    packed::write(counts, out);
 }
 
 pub(super) fn read(reader: &mut Reader<'_>) -> Decoded<FmSketch> {

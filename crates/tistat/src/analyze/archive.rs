@@ -17,6 +17,8 @@ pub(super) struct StoreArchive<'a> {
     /// The store as it was. `None` if no stored partition is kept.
     earlier: Option<Snapshot>,
     pub(super) staging: Staging,
+    /// The partition that was staged last, which a checkpoint can take without encoding it again.
+    pub(super) latest: Option<(EncodedStats, EncodedSummary)>,
     table: Option<TableResult>,
     /// The CPU time spent on reading and writing.
     seconds: Cell<f64>,
@@ -33,7 +35,8 @@ pub(super) struct Staged {
 impl<'a> StoreArchive<'a> {
     pub(super) fn new(store: &Store, update: &'a Update<'a>) -> Result<Self, Error> {
         let earlier = update.keeps_partitions.then(|| store.read()).transpose()?;
-        Ok(Self { update, earlier, staging: store.staging(), table: None, seconds: Cell::default() })
+        let (latest, table, seconds) = Default::default();
+        Ok(Self { update, earlier, staging: store.staging(), latest, table, seconds })
     }
 
     /// Runs a `step` of the job on this archive. Its CPU time is reported partly as storing and partly as the
@@ -151,7 +154,9 @@ impl Archive for StoreArchive<'_> {
 
     fn keep_partition(&mut self, name: &str, stats: TableStats, summary: Summary) -> Result<(), Error> {
         Ok(timed(self.seconds.get_mut(), || {
-            self.staging.put(name, EncodedStats::new(&stats), &EncodedSummary::new(&summary))
+            let (stats, summary) =
+                self.latest.insert((EncodedStats::new(&stats), EncodedSummary::new(&summary)));
+            self.staging.put(name, stats, summary)
         })?)
     }
 

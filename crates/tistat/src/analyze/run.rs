@@ -181,13 +181,10 @@ impl Intake<'_> {
         });
         self.archive
             .account(self.report, |archive| self.assembly.add(archive, name, summary, stats, &masks))?;
-        timed(&mut self.report.seconds.store, || {
-            if let Some((sample, name)) = sample.zip(name)
-                && let Some((stats, summary)) = self.archive.staging.get(name)?
-            {
-                self.journal.record(index, &masks, &stats, &summary, &sample);
-            }
-            Ok(())
-        })
+        if let Some((sample, (stats, summary))) = sample.zip(self.archive.latest.take()) {
+            let record = || self.journal.record(index, &masks, &stats, &summary, &sample);
+            timed(&mut self.report.seconds.store, record);
+        }
+        Ok(())
     }
 }

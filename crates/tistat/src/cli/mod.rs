@@ -36,6 +36,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use crate::{Cancel, Error, Store};
+pub use allocator::Allocator;
 use output::Output;
 
 const EXIT_FAILED: u8 = 1;

@@ -11,12 +11,13 @@ use advisor::staleness::Reason;
 use datum::{Expr, TableSchema};
 use estimator::{Estimate, EstimateError, Estimator, Evaluation, Level, Method, Scenario, Shape};
 use serde::Serialize;
+use sources::setters;
 use stats_store::{Store, TableRecord};
 
 use self::cache::Cache;
 pub(crate) use self::cache::forget_samples;
 use self::draw::{Drawn, Reader};
-use crate::options::{MAX_SAMPLES, setters, within};
+use crate::options::{MAX_SAMPLES, within};
 use crate::source::Remembered;
 use crate::{Error, Execution, Source, lookup, provenance};
 

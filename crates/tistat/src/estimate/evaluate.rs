@@ -125,6 +125,7 @@ pub(crate) fn on_line(line: usize, error: Error) -> Error {
 }
 
 /// Like [`on_line`], for a query.
+#[cfg(feature = "cli")]
 pub(crate) fn on_query_line(line: usize, error: Error) -> Error {
     in_text("query", line, error)
 }

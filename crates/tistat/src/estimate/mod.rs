@@ -1,6 +1,8 @@
 //! An estimator from what the store has of a table, and predicates from SQL text.
 
 pub(crate) mod evaluate;
+pub(crate) mod observations;
+#[cfg(feature = "cli")]
 pub(crate) mod queries;
 
 use std::collections::{BTreeSet, HashMap};
@@ -98,7 +100,7 @@ pub(crate) fn load(
     {
         estimator = estimator.with_sample(sample);
     }
-    let estimator = crate::maintenance::with_observations(estimator, snapshot)?;
+    let estimator = observations::with_observations(estimator, snapshot)?;
     let names = partitions.iter().map(|record| record.name.clone()).collect();
     let schema = estimator.schema().clone();
     let records = partitions.into_iter().map(|record| (record.name.to_lowercase(), record)).collect();

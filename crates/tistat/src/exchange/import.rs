@@ -5,12 +5,12 @@ use std::time::SystemTime;
 
 use datum::TableSchema;
 use serde::Serialize;
+use sources::setters;
 use sql_front::SqlError;
 use stats_builder::{BuildOptions, Item, TableStats, merge_item};
 use stats_store::tidb_json::{self, Dump};
 use stats_store::{EncodedStats, PartitionRecord, Store, TableRecord, Transaction};
 
-use crate::options::setters;
 use crate::{Error, lookup};
 
 /// Which table a dump is for. A dump names its table, but holds no types.

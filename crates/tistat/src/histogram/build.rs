@@ -6,12 +6,13 @@ use std::time::SystemTime;
 use datum::TableSchema;
 use serde::Serialize;
 use sources::Table;
+use sources::setters;
 use stats_builder::{ColumnHistogram, HistogramChoice};
 use stats_store::{HistogramRecord, Snapshot, Store, StoreError, TableRecord};
 
 use super::StoredHistogram;
 use crate::analyze::ColumnScan;
-use crate::options::{setters, within};
+use crate::options::within;
 use crate::source::Remembered;
 use crate::{Analysis, Error, Execution, Options, Source, lookup};
 

@@ -8,7 +8,6 @@ mod renewal;
 pub use advisor::changes::Changes;
 pub use advisor::staleness::{AUTO_ANALYZE_RATIO, Assessment, Finding, Reason};
 pub use changes::{RowCounts, record_changes};
-pub(crate) use feedback::with_observations;
 pub use feedback::{FeedbackReport, record_feedback};
 pub use refresh::{RefreshOptions, RefreshReport, TableRefresh, refresh};
 

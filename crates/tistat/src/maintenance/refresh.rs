@@ -2,11 +2,11 @@
 
 use advisor::staleness::AUTO_ANALYZE_RATIO;
 use serde::Serialize;
+use sources::setters;
 use stats_store::Store;
 
 use super::renewal::Renewal;
 use crate::histogram::{self, AutomaticHistogram};
-use crate::options::setters;
 use crate::provenance::{Staleness, Stored, Survey};
 use crate::{Error, Execution, Report, lookup};
 

@@ -3,8 +3,10 @@
 mod selection;
 
 use root_collector::{CollectOptions, NdvPlan, Sampling};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use sketches::ndv::Schedule;
+use sources::setters;
 use stats_builder::{BuildOptions, Formulas, StatsVersion};
 
 use crate::Error;
@@ -94,18 +96,6 @@ pub(crate) struct Settings {
     pub(crate) keep_sample: bool,
 }
 
-macro_rules! setters {
-    ($($(#[$doc:meta])* $name:ident: $type:ty,)*) => {$(
-        $(#[$doc])*
-        #[must_use]
-        pub fn $name(mut self, $name: $type) -> Self {
-            self.$name = Some($name.into());
-            self
-        }
-    )*};
-}
-pub(crate) use setters;
-
 impl Options {
     setters! {
         /// The preset that unset options come from.
@@ -169,9 +159,7 @@ impl Options {
         if self.is_scheduled() && earlier.ndv == Some(NdvMode::Full) {
             earlier.ndv = None;
         }
-        let mut fields = as_fields(&earlier);
-        fields.extend(as_fields(self).into_iter().filter(|(_, value)| !value.is_null()));
-        serde_json::from_value(fields.into()).unwrap_or_else(|_| self.clone())
+        overlay(self, &earlier)
     }
 
     /// The options that a table was last analyzed with.
@@ -275,7 +263,16 @@ impl Options {
     }
 }
 
-fn as_fields(options: &Options) -> serde_json::Map<String, serde_json::Value> {
+/// `earlier`, with every field that `given` sets.
+pub(crate) fn overlay<T: Clone + Default + Serialize + DeserializeOwned>(given: &T, earlier: &T) -> T {
+    let (unset, mut fields) = (as_fields(&T::default()), as_fields(earlier));
+    let is_set =
+        |(name, value): &(String, serde_json::Value)| !value.is_null() && unset.get(name) != Some(value);
+    fields.extend(as_fields(given).into_iter().filter(is_set));
+    serde_json::from_value(fields.into()).unwrap_or_else(|_| given.clone())
+}
+
+fn as_fields(options: &impl Serialize) -> serde_json::Map<String, serde_json::Value> {
     match serde_json::to_value(options) {
         Ok(serde_json::Value::Object(fields)) => fields,
         _ => serde_json::Map::new(),

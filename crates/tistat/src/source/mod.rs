@@ -9,11 +9,11 @@ use std::sync::Arc;
 
 use datum::TableSchema;
 use serde::{Deserialize, Serialize};
-use sources::{SourceOptions, Table};
+use sources::{SourceOptions, Table, setters};
 use stats_store::TableRecord;
 
 pub(crate) use self::rows::{RemoteTable, Rows, widening};
-use crate::options::setters;
+use crate::options::overlay;
 use crate::{CsvFormat, Error};
 
 /// Files, a directory, `-` for standard input, or a `mysql://` or `tikv://` URL, and how to read them.
@@ -202,13 +202,8 @@ impl Source {
 
     /// This source, with the reading options of `earlier` where it has none of its own.
     pub(crate) fn or_read_like(mut self, earlier: &Self) -> Self {
-        let given = |format: &Option<CsvFormat>| match serde_json::to_value(format) {
-            Ok(serde_json::Value::Object(fields)) => fields,
-            _ => serde_json::Map::new(),
-        };
-        let (unset, mut fields) = (given(&Some(CsvFormat::default())), given(&earlier.csv));
-        fields.extend(given(&self.csv).into_iter().filter(|(name, value)| unset.get(name) != Some(value)));
-        self.csv = serde_json::from_value(fields.into()).ok().or(self.csv);
+        let (given, before) = (self.csv.unwrap_or_default(), earlier.csv.clone().unwrap_or_default());
+        self.csv = Some(overlay(&given, &before));
         self.time_zone = self.time_zone.or_else(|| earlier.time_zone.clone());
         self
     }
