@@ -1,11 +1,12 @@
 //! The threads that sort samples and build statistics.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use cpu_time::ThreadTime;
 use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 use sketches::Summary;
 use stats_builder::{BuildOptions, Item, Layout, TableStats, build_item, order_rows, row_order};
 use tokio::sync::oneshot;
@@ -19,7 +20,10 @@ const SHARED_VALUES: usize = 200_000;
 /// A thread pool that builds the columns and indexes of a summary side by side.
 #[derive(Debug)]
 pub struct Builders {
-    threads: rayon::ThreadPool,
+    threads: usize,
+    /// Started at the first use. Many roots never build, and the system puts new threads on idle cores more
+    /// readily than ones that it wakes.
+    pool: OnceLock<Result<ThreadPool, ThreadPoolBuildError>>,
     cancel: Cancel,
     /// Whether `run` does its work on the caller's thread. That is needed on virtual time, since the
     /// clock would jump ahead while a task waits for another thread.
@@ -28,14 +32,11 @@ pub struct Builders {
 }
 
 impl Builders {
-    /// Starts the threads.
+    /// Prepares the threads.
     pub fn new(options: &RootOptions) -> Result<Self, RootError> {
-        let builder = rayon::ThreadPoolBuilder::new()
-            .num_threads(options.threads.max(1))
-            .thread_name(|_| "builder".into());
-        let threads = builder.build().map_err(|error| RootError::Threads(error.to_string()))?;
         Ok(Self {
-            threads,
+            threads: options.threads.max(1),
+            pool: OnceLock::new(),
             cancel: options.cancel.clone(),
             blocks: options.virtual_time,
             busy_nanos: AtomicU64::new(0),
@@ -51,7 +52,8 @@ impl Builders {
     ) -> Result<TableStats, RootError> {
         let mut stats = TableStats::new(layout.schema(), summary.rows);
         stats.sampled_rows = summary.sample.len() as u64;
-        let is_on_builder = self.threads.current_thread_index().is_some();
+        let pool = self.pool()?;
+        let is_on_builder = pool.current_thread_index().is_some();
         if is_on_builder && summary.sample.len() * layout.items().len() < SHARED_VALUES {
             self.cancel.check()?;
             return self.timed(|| {
@@ -64,7 +66,7 @@ impl Builders {
         }
         let order = self.timed(|| row_order(&summary.sample, layout))?;
         summary.sample.select_with(&order, |columns, select| {
-            self.threads.install(|| columns.par_iter_mut().for_each(|column| self.timed(|| select(column))));
+            pool.install(|| columns.par_iter_mut().for_each(|column| self.timed(|| select(column))));
         });
         // The largest items go first, so that no thread starts on one when the others are nearly done.
         let width = |item: &Item| Some(summary.sample.columns().get(layout.slot(*item)?)?.data().len());
@@ -84,12 +86,12 @@ impl Builders {
         work: impl Fn(&I) -> T + Sync,
     ) -> Result<Vec<T>, RootError> {
         let run = |input| self.cancel.check().map(|()| self.timed(|| work(input)));
-        self.threads.install(|| inputs.par_iter().with_max_len(1).map(run).collect())
+        self.pool()?.install(|| inputs.par_iter().with_max_len(1).map(run).collect())
     }
 
     /// The number of threads.
     pub fn threads(&self) -> usize {
-        self.threads.current_num_threads()
+        self.threads
     }
 
     /// The CPU time that the threads have worked, added up.
@@ -107,8 +109,14 @@ impl Builders {
         }
         let (done, result) = oneshot::channel();
         let builders = Arc::clone(&self);
-        self.threads.spawn_fifo(move || drop(done.send(work(&builders))));
+        self.pool()?.spawn_fifo(move || drop(done.send(work(&builders))));
         result.await.map_err(|error| RootError::Threads(error.to_string()))?
+    }
+
+    fn pool(&self) -> Result<&ThreadPool, RootError> {
+        let start =
+            || ThreadPoolBuilder::new().num_threads(self.threads).thread_name(|_| "builder".into()).build();
+        self.pool.get_or_init(start).as_ref().map_err(|error| RootError::Threads(error.to_string()))
     }
 
     fn timed<T>(&self, work: impl FnOnce() -> T) -> T {

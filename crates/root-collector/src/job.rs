@@ -3,7 +3,7 @@
 use sketches::Summary;
 use stats_builder::{BuildOptions, Item, Layout, TableStats};
 
-use crate::{Archive, Assembly, CollectOptions, NdvPlan, Outcome, Root, RootError, Target};
+use crate::{Archive, Assembly, CollectOptions, NdvPlan, Outcome, PoolMasks, Root, RootError, Target};
 
 /// What statistics to make of a table. `examples/own_transport.rs` runs one.
 #[derive(Clone, Debug)]
@@ -77,7 +77,7 @@ impl Job {
         job.choose_ndv_rates(root, rows_that_stay(archive, partitions, targets)?, targets)?;
         let mut assembly =
             Assembly::start(&job, archive, partitions, targets.iter().filter_map(Target::name))?;
-        job.analyze(root, targets, |position, summary, stats| {
+        job.analyze(root, targets, assembly.pool_masks(), |position, summary, stats| {
             let masks = Assembly::masks(&summary);
             assembly.add(archive, targets[position].name(), summary, stats, &masks)
         })?;
@@ -140,15 +140,17 @@ impl Job {
         })
     }
 
-    /// Gives `take` the position, summary and statistics of each target, in order.
+    /// Gives `take` the position, summary and statistics of each target, in order. The summaries are fit
+    /// only for the pool that has these `masks`.
     pub fn analyze<E: From<RootError>>(
         &self,
         root: &Root,
         targets: &[Target],
+        masks: PoolMasks,
         mut take: impl FnMut(usize, Summary, TableStats) -> Result<(), E>,
     ) -> Result<(), E> {
         if self.passes.is_empty() {
-            return root.analyze(&self.layout, &self.collect, &self.build, targets, take);
+            return root.analyze_for_pool(&self.layout, &self.collect, &self.build, targets, masks, take);
         }
         self.collect(root, targets, |position, mut summary| {
             let stats = root.builders().build(&mut summary, &self.layout, &self.build)?;

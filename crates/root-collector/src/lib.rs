@@ -30,5 +30,7 @@ pub use metrics::Metrics;
 pub use ndv_rates::NdvPlan;
 pub use options::{Cancel, CollectOptions, FrequentColumn, RootOptions, Sampling};
 pub use root::{Root, Target};
+#[doc(hidden)]
+pub use scan::pool_masks::PoolMasks;
 pub use scan::retry::RetryPolicy;
 pub use scan::version1::key_scans;

@@ -18,7 +18,7 @@ use crate::scan::catalog::Catalog;
 use crate::scan::fan_out::{Shared, Turn};
 use crate::scan::partition;
 use crate::scan::version1::Scans;
-use crate::{Builders, CollectOptions, Metrics, RootError, RootOptions};
+use crate::{Builders, CollectOptions, Metrics, PoolMasks, RootError, RootOptions};
 
 /// How often a waiting root looks at its cancel switch.
 const CANCEL_POLL: Duration = Duration::from_millis(50);
@@ -128,7 +128,7 @@ impl Root {
         targets: &[Target],
         take: impl FnMut(usize, Summary) -> Result<(), E>,
     ) -> Result<(), E> {
-        self.in_order(targets, self.collector(layout, options), take)
+        self.in_order(targets, self.collector(layout, options, PoolMasks::default()), take)
     }
 
     /// [`collect`](Self::collect), and builds each target's statistics too. The transport must
@@ -139,9 +139,22 @@ impl Root {
         options: &CollectOptions,
         build: &BuildOptions,
         targets: &[Target],
+        take: impl FnMut(usize, Summary, TableStats) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.analyze_for_pool(layout, options, build, targets, PoolMasks::default(), take)
+    }
+
+    /// [`analyze`](Self::analyze), where sketches may lack the hashes that a pool with these `masks` rules out.
+    pub(crate) fn analyze_for_pool<E: From<RootError>>(
+        &self,
+        layout: &Layout,
+        options: &CollectOptions,
+        build: &BuildOptions,
+        targets: &[Target],
+        masks: PoolMasks,
         mut take: impl FnMut(usize, Summary, TableStats) -> Result<(), E>,
     ) -> Result<(), E> {
-        let collect = self.collector(layout, options);
+        let collect = self.collector(layout, options, masks);
         let scans = Arc::new(Scans {
             shared: Arc::clone(&self.shared),
             builders: Arc::clone(&self.builders),
@@ -179,12 +192,14 @@ impl Root {
         &self,
         layout: &Layout,
         options: &CollectOptions,
+        masks: PoolMasks,
     ) -> impl Fn(Target, Turn) -> std::pin::Pin<Box<dyn Future<Output = Result<Summary, RootError>> + Send>> + use<>
     {
         let (shared, job) = (Arc::clone(&self.shared), Arc::new((layout.clone(), options.clone())));
         move |target, turn| {
             let (shared, job) = (Arc::clone(&shared), Arc::clone(&job));
-            Box::pin(async move { partition::collect(&shared, &target, &job.0, &job.1, turn).await })
+            let masks = masks.for_target(&target, &job.0, &job.1);
+            Box::pin(async move { partition::collect(&shared, &target, &job.0, &job.1, masks, turn).await })
         }
     }
 

@@ -128,6 +128,17 @@ impl ByteList {
         self.push_with(|data| data.extend_from_slice(bytes));
     }
 
+    /// Puts a string in front of all others.
+    #[doc(hidden)]
+    pub fn prepend(&mut self, bytes: &[u8]) {
+        self.push(bytes);
+        self.data.rotate_right(bytes.len());
+        if self.ends.pop().is_some() {
+            self.ends.insert(0, 0);
+            self.ends.iter_mut().for_each(|end| *end += bytes.len());
+        }
+    }
+
     /// Appends the string that `write` adds to the end of the buffer, and returns what it returns.
     #[inline]
     pub fn push_with<T>(&mut self, write: impl FnOnce(&mut Vec<u8>) -> T) -> T {
@@ -207,6 +218,28 @@ impl ByteList {
             self.len += range.len();
             self.ends.extend(other.ends[range].iter().map(|end| end - from + to));
         }
+    }
+
+    /// Keeps only the strings at `indexes`, which ascend.
+    pub(crate) fn retain(&mut self, indexes: &[u32]) {
+        let follows = |index: &u32, next: &u32| index + 1 == *next;
+        // All runs are located first, since moving one changes the offset at which the next starts.
+        let bytes =
+            |run: &[u32]| self.span(run[0] as usize).start..self.span(run[run.len() - 1] as usize).end;
+        let runs: Vec<_> = indexes.chunk_by(follows).map(|run| (run, bytes(run))).collect();
+        let (mut len, mut end) = (0, 0);
+        for (run, bytes) in runs {
+            if !self.ends.is_empty() {
+                for (to, &from) in (len..).zip(run) {
+                    self.ends[to] = self.ends[from as usize] - bytes.start + end;
+                }
+            }
+            self.data.copy_within(bytes.clone(), end);
+            (len, end) = (len + run.len(), end + bytes.len());
+        }
+        self.data.truncate(end);
+        self.ends.truncate(len);
+        self.len = len;
     }
 
     /// Removes all strings and keeps the memory.
@@ -308,6 +341,30 @@ mod tests {
                 assert_eq!((alone.uniform_width(), &alone), (expected.uniform_width(), &expected));
                 assert!(copy.iter().skip(start).eq(expected.iter()));
             }
+        }
+    }
+
+    #[test]
+    fn retaining_equals_copying() {
+        for length in [|_| 9, |at| at * 7 % 41] as [fn(usize) -> usize; 2] {
+            for step in 1..6 {
+                let mut list: ByteList = (0..50).map(|at| vec![at as u8; length(at)]).collect();
+                let kept: Vec<u32> = (0..50).filter(|at| at % step != 1 % step).collect();
+                let expected: ByteList =
+                    kept.iter().map(|&at| list.get(at as usize)).chain([&b"end"[..]]).collect();
+                list.retain(&kept);
+                list.push(b"end");
+                assert_eq!(list, expected);
+            }
+        }
+    }
+
+    #[test]
+    fn a_prepended_string_comes_first_whatever_its_length() {
+        for strings in [&["ab", "cd", "ef"][..], &["a", "cd", "ef"], &["abc", "", "e"], &["", "c"], &["a"]] {
+            let mut list = ByteList::from_iter(&strings[1..]);
+            list.prepend(strings[0].as_bytes());
+            assert_eq!(list, ByteList::from_iter(strings));
         }
     }
 

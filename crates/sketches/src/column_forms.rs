@@ -5,6 +5,8 @@ use crate::{ByteList, Lanes, hash64};
 
 /// The longest string that fits into its own 128-bit fingerprint.
 const SHORT_STRING: usize = 15;
+/// Up to this many strings, looking for a dictionary costs too little to give up early.
+const MIN_PROBE: usize = 500;
 
 /// Strings that differ only in their last 8 bytes, as the datums of numbers and dates do.
 #[derive(Clone, Debug)]
@@ -105,9 +107,11 @@ pub struct Dictionary {
 
 impl Dictionary {
     /// The dictionary of `list`, if that has at least four strings for each distinct one. With fewer,
-    /// looking each string up costs more than it saves.
+    /// looking each string up costs more than it saves. It also gives up if the first strings all differ.
     pub fn of(list: &ByteList) -> Option<Self> {
         let most = (list.len() / 4).min(u32::MAX as usize / 4);
+        // Among so many strings of a list that qualifies, 8 repeats are expected, or more if it is skewed.
+        let probe = (4 * most.isqrt()).max(MIN_PROBE);
         // A slot holds a code plus 1, or 0 if it is free. At most half are taken.
         let mut slots = vec![0u32; (2 * most + 2).next_power_of_two()];
         let (shift, last) = (u64::BITS - slots.len().ilog2(), slots.len() - 1);
@@ -123,6 +127,7 @@ impl Dictionary {
             let code = loop {
                 match slots[place].checked_sub(1).map(|code| code as usize) {
                     None if fingerprints.len() == most => return None,
+                    None if index == probe && fingerprints.len() == probe => return None,
                     None => {
                         entries.push(string);
                         fingerprints.push(fingerprint);

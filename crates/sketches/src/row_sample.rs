@@ -162,12 +162,17 @@ impl RowSample {
         rows: &[u32],
         each: impl FnOnce(&mut [ByteList], &(dyn Fn(&mut ByteList) + Sync)),
     ) {
-        if rows.len() == self.len() && rows.is_sorted() {
+        let is_ascending = rows.is_sorted_by(|a, b| a < b);
+        if rows.len() == self.len() && is_ascending {
             return;
         }
         self.weights = rows.iter().map(|&row| self.weights[row as usize]).collect();
         self.origins = rows.iter().map(|&row| self.origins[row as usize]).collect();
         each(&mut self.columns, &|column| {
+            // Removing a few rows in place needs no fresh memory, and leaves little unused.
+            if is_ascending && rows.len() > column.len() / 16 * 15 {
+                return column.retain(rows);
+            }
             let all = std::mem::take(column);
             column.extend_from(&all, rows);
         });

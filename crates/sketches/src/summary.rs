@@ -94,6 +94,12 @@ impl SlotSummary {
         self.extremes.merge(&other.extremes);
     }
 
+    /// Whether the sketch has a mask although all its values would fit. A pool's mask does that.
+    #[doc(hidden)]
+    pub fn is_pruned(&self) -> bool {
+        self.has_counts && self.sketch.mask() > 0 && self.counted_rows <= self.sketch.capacity() as u64
+    }
+
     /// Scales a count over the counted rows up to all `rows`.
     pub fn scaled(&self, count: u64, rows: u64) -> u64 {
         let counted = u128::from(self.counted_rows.max(1));

@@ -10,7 +10,7 @@ use super::slot::OpenSlot;
 use super::strings::StringCounter;
 use super::varints::VarintCounter;
 use super::{ColumnType, Rows, Scratch, cells, words};
-use crate::loops::{increment, select};
+use crate::loops::{FEW_KEYS, count_few, increment, select};
 use crate::{ByteValues, Column, ColumnBuffer, Values, WorkerError};
 
 #[derive(Debug)]
@@ -115,6 +115,7 @@ impl ColumnCounter {
         let uses =
             &mut self.dictionary.get_or_insert_with(|| (Arc::clone(entries), vec![0; entries.len()])).1[..];
         match rows {
+            None if uses.len() <= FEW_KEYS => count_few(uses, keys),
             None => increment(uses, keys, |key| key as usize),
             Some(rows) => increment(uses, rows, |row| keys[row as usize] as usize),
         }

@@ -125,5 +125,6 @@ fn for_each_row<E>(
 /// What a string adds to the total size: its datum without the flag.
 #[inline]
 fn string_size(text: &[u8]) -> u64 {
-    (text.len() + datum::codec::varint_len(text.len() as i64)) as u64
+    let length_bytes = if text.len() < 64 { 1 } else { datum::codec::varint_len(text.len() as i64) };
+    (text.len() + length_bytes) as u64
 }

@@ -8,11 +8,14 @@ use sketches::Lanes;
 
 use crate::loops::{increment, select};
 
-/// 512 KiB of counters, a common size of L2 cache. Beyond it a miss costs as much as a hash.
-const MAX_COUNTERS: u64 = 1 << 17;
+/// 1 MiB of counters: the L2 cache of a current server's core, and half of what a full sketch's table takes.
+const MAX_COUNTERS: u64 = 1 << 18;
 
 /// Clearing and reading a counter takes time too, so a window may have only this many for each word seen.
 const COUNTERS_PER_WORD: u64 = 4;
+/// Draining more counters than this costs as much as sifting the words would, unless those repeat. So a
+/// larger window needs two words for each counter.
+const MAX_SPARSE_COUNTERS: u64 = 1 << 16;
 
 /// The range of some words.
 #[derive(Clone, Copy, Debug)]
@@ -61,11 +64,12 @@ impl Window {
     /// if the window would be too large for the `seen` words, or if a counter might overflow.
     pub(super) fn make_room(&mut self, span: Span, more: usize, seen: u64) -> bool {
         let (shift, steps) = span.shift_and_steps();
+        let most = seen.saturating_mul(COUNTERS_PER_WORD).min(MAX_SPARSE_COUNTERS).max(seen / 2);
         if self.pending + more as u64 > u64::from(u32::MAX) {
             return false;
         } else if self.covers(span) {
             return true;
-        } else if steps >= MAX_COUNTERS.min(seen.saturating_mul(COUNTERS_PER_WORD)) {
+        } else if steps >= most.min(MAX_COUNTERS) {
             return false;
         }
         let margin = steps / 4 + 8;

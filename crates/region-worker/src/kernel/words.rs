@@ -49,10 +49,16 @@ impl WordForm {
         match self {
             Self::Flagged(flag) => Lanes::widest().hash_flagged_words(flag, words),
             Self::Decimal(layout) if self.cell_len() <= ShortInput::MAX_LEN => {
-                let cells =
-                    words.iter().map(|&word| layout.small_cell(codec::i64_of(word)).unwrap_or_default());
-                inputs.clear();
-                inputs.extend(cells.map(|(register, len)| ShortInput::new(register, len)));
+                inputs.resize(words.len(), ShortInput::new(0, 0));
+                Lanes::widest().run(
+                    #[inline(always)]
+                    || {
+                        for (input, &word) in inputs.iter_mut().zip(&*words) {
+                            let (register, len) = layout.small_cell(codec::i64_of(word)).unwrap_or_default();
+                            *input = ShortInput::new(register, len);
+                        }
+                    },
+                );
                 Lanes::widest().hash_short(inputs, words);
             }
             Self::Decimal(_) => {

@@ -7,7 +7,7 @@ use stats_builder::{Item, KeptSample, Layout, Origin, TableStats};
 
 use super::merge::merge_missing;
 use super::restore::restore;
-use crate::{Archive, Builders, Job, Pool, Pooled, RootError, Shortfall, TableResult};
+use crate::{Archive, Builders, Job, Pool, PoolMasks, Pooled, RootError, Shortfall, TableResult};
 
 /// How a job's global statistics came about.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -36,6 +36,7 @@ pub struct Assembly<'a> {
     /// The rows of each partition that has statistics.
     rows: Vec<Option<u64>>,
     pool: Option<Pool>,
+    pool_masks: PoolMasks,
     /// For each slot, the widest mask that the sketch of any scanned partition needed by itself, before
     /// the pool raised it.
     own_masks: Vec<u64>,
@@ -64,7 +65,16 @@ impl<'a> Assembly<'a> {
         }
         let pool = if partitions.is_empty() { None } else { restore(job, archive, partitions, &staying)? };
         let own_masks = vec![0; job.layout.slot_count()];
-        Ok(Self { job, partitions, positions, rows, pool, own_masks, whole: None })
+        Ok(Self {
+            job,
+            partitions,
+            positions,
+            rows,
+            pool,
+            pool_masks: PoolMasks::default(),
+            own_masks,
+            whole: None,
+        })
     }
 
     /// The least weight of the sampled rows that can still reach the global statistics.
@@ -72,9 +82,14 @@ impl<'a> Assembly<'a> {
         self.pool.as_ref().map_or(WEIGHT_LIMIT, Pool::cutoff)
     }
 
-    /// The mask of each sketch of `summary`.
+    /// A view of the pool's masks that stays current.
+    pub fn pool_masks(&self) -> PoolMasks {
+        self.pool_masks.clone()
+    }
+
+    /// The mask that each sketch of `summary` needs by itself.
     pub fn masks(summary: &Summary) -> Vec<u64> {
-        summary.slots.iter().map(|slot| slot.sketch.mask()).collect()
+        summary.slots.iter().map(|slot| if slot.is_pruned() { 0 } else { slot.sketch.mask() }).collect()
     }
 
     /// Adds a partition, or an unpartitioned table. Its sketches had these `masks` before any pruning.
@@ -102,6 +117,7 @@ impl<'a> Assembly<'a> {
         self.own_masks.iter_mut().zip(masks).for_each(|(widest, &mask)| *widest = mask.max(*widest));
         if let Some(pool) = &mut self.pool {
             pool.add(position, &mut summary)?;
+            self.pool_masks.set(pool.masks());
         }
         archive.keep_partition(name, stats, summary)
     }

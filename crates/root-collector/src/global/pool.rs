@@ -185,6 +185,10 @@ impl Pool {
         }
     }
 
+    pub(super) fn masks(&self) -> Vec<u64> {
+        self.slots.iter().map(|slot| slot.sketch.mask()).collect()
+    }
+
     /// The least weight that a row needs to enter the pool. It only rises.
     pub fn cutoff(&self) -> u64 {
         self.sample.rows.cutoff()

@@ -8,6 +8,7 @@ mod keys;
 mod ledger;
 pub(crate) mod partition;
 mod plain;
+pub(crate) mod pool_masks;
 #[cfg(test)]
 mod recorded;
 pub(crate) mod request;

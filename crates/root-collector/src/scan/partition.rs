@@ -7,12 +7,13 @@ use crate::scan::fan_out::{Shared, Turn};
 use crate::scan::{plain, request, sampling};
 use crate::{CollectOptions, RootError, Target};
 
-/// The summary of all rows of `target`.
+/// The summary of all rows of `target`. Its sketches may start from the pool's `masks`.
 pub(crate) async fn collect(
     shared: &Shared,
     target: &Target,
     layout: &Layout,
     options: &CollectOptions,
+    masks: Vec<u64>,
     turn: Turn,
 ) -> Result<Summary, RootError> {
     let catalog = target.catalog(layout.schema());
@@ -22,7 +23,7 @@ pub(crate) async fn collect(
         return plain::collect(shared, target, layout, options, turn).await;
     }
     let request = request::full_sampling(catalog, layout, options);
-    let mut summary = sampling::scan(shared, target, &request, options.sampling, turn).await?;
+    let mut summary = sampling::scan(shared, target, &request, options, masks, turn).await?;
     if options.compact && summary.slots.iter().any(plain::hashes::lacks_counts) {
         plain::distrust(shared, &mut summary, layout);
     }

@@ -7,22 +7,30 @@ use stats_proto::coprocessor::KeyRange;
 use stats_proto::tipb::{AnalyzeColumnsReq, AnalyzeType};
 
 use crate::scan::fan_out::{Gather, Shared, Turn, fan_out};
-use crate::scan::request;
-use crate::{RootError, Sampling, Target};
+use crate::scan::{pool_masks, request};
+use crate::{CollectOptions, RootError, Sampling, Target};
 
 /// The merged replies to `request`, from stores that know our extensions.
 pub(super) async fn scan(
     shared: &Shared,
     target: &Target,
     request: &AnalyzeColumnsReq,
-    sampling: Sampling,
+    options: &CollectOptions,
+    mut masks: Vec<u64>,
     mut turn: Turn,
 ) -> Result<Summary, RootError> {
+    let sampling = options.sampling;
+    masks.truncate(if shared.options.pushdown {
+        request.columns_info.len() + request.column_groups.len()
+    } else {
+        0
+    });
     // The expected row count predicts the final cut-off, so workers can skip lighter rows from the
     // first request on. If the guess proves too high, the partition is scanned again.
     let mut guess = target.rows().filter(|_| shared.options.pushdown).map_or(0, |rows| sampling.cutoff(rows));
     loop {
-        let mut partition = Partition { shared, target, request, sampling, guess, merged: None };
+        let mut partition =
+            Partition { shared, target, request, sampling, guess, masks: &masks, merged: None };
         fan_out(shared, target, &[target.records()], &mut partition, turn.take()).await?;
         let mut summary = partition.merged.ok_or_else(|| target.no_region())?;
         summary.sample.trim();
@@ -34,10 +42,10 @@ pub(super) async fn scan(
                 guess <= needed
             }
         };
-        if is_complete {
+        if is_complete && (masks.is_empty() || pool_masks::was_small(&summary, options.sketch_size)) {
             return Ok(summary);
         }
-        guess = 0;
+        (guess, masks) = (0, Vec::new());
     }
 }
 
@@ -47,6 +55,7 @@ struct Partition<'a> {
     request: &'a AnalyzeColumnsReq,
     sampling: Sampling,
     guess: u64,
+    masks: &'a [u64],
     merged: Option<Summary>,
 }
 
@@ -62,8 +71,10 @@ impl Gather for Partition<'_> {
         if let Some(extension) = request.sampling.as_mut().filter(|_| self.shared.options.pushdown) {
             extension.weight_cutoff =
                 self.merged.as_ref().map_or(self.guess, |merged| merged.sample.cutoff());
-            extension.sketch_masks =
-                self.merged.iter().flat_map(|merged| &merged.slots).map(|slot| slot.sketch.mask()).collect();
+            extension.sketch_masks = match &self.merged {
+                Some(merged) => merged.slots.iter().map(|slot| slot.sketch.mask()).collect(),
+                None => self.masks.to_vec(),
+            };
         }
         request::over_rows(AnalyzeType::TypeFullSampling, request)
     }

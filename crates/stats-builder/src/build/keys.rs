@@ -80,7 +80,11 @@ pub(super) fn runs_of(sample: &RowSample, layout: &Layout, item: Item) -> Result
 
 /// Whether [`runs_of`] leaves out a row for its length.
 pub(super) fn has_overlong(sample: &RowSample, layout: &Layout, item: Item) -> bool {
-    let has_one = |offset| cells_of(sample, layout, offset).is_ok_and(|cells| cells.iter().any(is_overlong));
+    let is_fixed_size = |cells: &ByteList| matches!(cells.uniform_width(), Some(2..=datum::MAX_SAMPLED_LEN));
+    let has_one = |offset| {
+        cells_of(sample, layout, offset)
+            .is_ok_and(|cells| !is_fixed_size(cells) && cells.iter().any(is_overlong))
+    };
     match item {
         Item::Column(offset) => has_one(offset),
         Item::Index(offset) => {

@@ -78,7 +78,11 @@ pub fn build_item(
     }
     // The scaled NULL count can be so high that it leaves fewer rows than are known to have a value.
     let mut rows = summary.rows.saturating_sub(slot.scaled(slot.nulls, summary.rows)).max(runs.least_rows());
-    if slot.ndv_cutoff > 0
+    let trust_unique = options.formulas == Formulas::Counted
+        && stand_in.is_none()
+        && ndv::is_unique(schema, item, slot)
+        && !runs.has_repeats();
+    if (slot.ndv_cutoff > 0 || slot.is_pruned())
         && summary.sample.len() as u64 == summary.rows
         && !keys::has_overlong(&summary.sample, layout, item)
     {
@@ -86,11 +90,10 @@ pub fn build_item(
         // exact than the sketch.
         rows = runs.sampled;
         stats.ndv = Ndv::exact(runs.len() as u64, summary.rows);
+        if trust_unique && slot.ndv_cutoff == 0 {
+            stats.ndv.method = NdvMethod::Unique;
+        }
     } else {
-        let trust_unique = options.formulas == Formulas::Counted
-            && stand_in.is_none()
-            && ndv::is_unique(schema, item, slot)
-            && !runs.has_repeats();
         stats.ndv = ndv::estimate(slot, summary.rows, rows, runs.len() as u64, trust_unique);
     }
     stats.nulls = summary.rows.saturating_sub(rows);

@@ -76,8 +76,7 @@ impl Runs {
             self.counts.push(0);
         }
         if min < self.keys.get(0) {
-            let sampled = std::mem::replace(&mut self.keys, ByteList::from_iter([min]));
-            self.keys.extend_range(&sampled, 0..sampled.len());
+            self.keys.prepend(min);
             self.counts.insert(0, 0);
         }
     }
@@ -123,6 +122,15 @@ fn sort(keys: &ByteList) -> (Vec<Entry>, Vec<bool>) {
     let mut pending = vec![(0..keys.len(), usize::from(shares_flag))];
     while let Some((range, depth)) = pending.pop() {
         let (group, marks) = (&mut entries[range.clone()], &mut starts_run[range.clone()]);
+        if let [first, second] = group {
+            // Most groups of ties are pairs, which one comparison settles however long they are.
+            let order = keys.get(first.position as usize).cmp(keys.get(second.position as usize));
+            if order.is_gt() {
+                std::mem::swap(first, second);
+            }
+            marks.copy_from_slice(&[true, order.is_ne()]);
+            continue;
+        }
         let mut longest = 0;
         for entry in group.iter_mut() {
             let rest = keys.get(entry.position as usize).get(depth..).unwrap_or_default();

@@ -134,10 +134,15 @@ impl Scan {
         let fresh: Vec<usize> = (0..targets.len()).filter(|&index| !journal.has(index)).collect();
         let fresh_targets: Vec<Target> = fresh.iter().map(|&index| targets[index].clone()).collect();
         let mut intake = Intake { targets, assembly, archive, journal, report, next: 0 };
-        self.job.analyze(root, &fresh_targets, |position, summary, stats| {
-            intake.restore_until(fresh[position])?;
-            intake.add(Assembly::masks(&summary), summary, stats)
-        })?;
+        self.job.analyze(
+            root,
+            &fresh_targets,
+            intake.assembly.pool_masks(),
+            |position, summary, stats| {
+                intake.restore_until(fresh[position])?;
+                intake.add(Assembly::masks(&summary), summary, stats)
+            },
+        )?;
         intake.restore_until(targets.len())?;
 
         let Intake { assembly, archive, report, .. } = intake;

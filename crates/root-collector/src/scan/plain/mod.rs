@@ -40,7 +40,7 @@ pub(crate) async fn collect(
         // With our own stores, this happens when only the caller's schema has some virtual column.
         let options = CollectOptions { ndv_rates: Vec::new(), ..options.clone() };
         let request = request::full_sampling(target.catalog(schema), &asked, &options);
-        sampling::scan(shared, target, &request, options.sampling, turn).await?
+        sampling::scan(shared, target, &request, &options, Vec::new(), turn).await?
     };
     hashes::reconcile_all(shared, &mut found, &asked);
     let sample = widen(&found.sample, &asked, &computed, layout)?;
