@@ -101,6 +101,19 @@ impl ColumnBuffer {
         self.note_present();
     }
 
+    /// Appends integers, packed dates or unscaled decimals, whichever the column holds.
+    #[doc(hidden)]
+    pub fn extend_words(&mut self, words: &[i64]) {
+        match self.column_values() {
+            Values::Unsigned(_) => self.unsigned.extend(words.iter().map(|word| word.cast_unsigned())),
+            Values::Stored(_) => return words.iter().for_each(|&word| self.push_unscaled(word)),
+            _ => self.signed.extend_from_slice(words),
+        }
+        if !self.nulls.is_empty() {
+            self.nulls.resize(self.len(), false);
+        }
+    }
+
     /// Appends a string, or binary JSON.
     #[inline]
     pub fn push_bytes(&mut self, value: &[u8]) {

@@ -141,9 +141,13 @@ impl Execution {
         options.workers_name_places = self.worker.is_none();
         options.threads = within("threads", self.threads.unwrap_or(options.threads), 1, MAX_THREADS)?;
         let cluster = self.cluster_options(options.threads, 0)?;
-        // Each thread has one request running and one waiting. With latency, more are needed to keep it busy.
-        let per_thread = if self.latency.is_some_and(|latency| !latency.is_zero()) { 8 } else { 2 };
-        let concurrency = self.concurrency.unwrap_or(per_thread * cluster.stores * cluster.threads_per_store);
+        // A few waiting requests keep the threads busy while the root merges. More would carry stale cut-offs
+        // and masks, and make each batch smaller. With latency, most requests are on their way.
+        let threads = cluster.stores * cluster.threads_per_store;
+        let has_latency = self.latency.is_some_and(|latency| !latency.is_zero());
+        let waiting =
+            if has_latency { 7 * threads } else { cluster.stores * cluster.threads_per_store.div_ceil(2) };
+        let concurrency = self.concurrency.unwrap_or(threads + waiting);
         options.concurrency = within("concurrency", concurrency, 1, MAX_REGIONS)?;
         options.pushdown = self.pushdown.unwrap_or(options.pushdown);
         options.batching = self.batching.unwrap_or(options.batching);

@@ -3,6 +3,8 @@
 //! The fast loop for each type accepts only the plainest spelling. Every other cell, NULLs included, goes to
 //! [`Reading`], which defines what is valid.
 
+use std::ops::Range;
+
 use datum::{Collation, IntWidth, SqlType, StringKind, Value};
 use jiff::tz::TimeZone;
 use region_worker::{ByteValues, Column, ColumnBuffer, Values};
@@ -15,6 +17,10 @@ use super::input::Fault;
 use super::number::Mark;
 use super::reading::{Reading, Spelling};
 use super::rows::Rows;
+use super::wordwise::{self, Form, REFUSED};
+
+/// For fewer rows, preparing to parse them side by side costs more than it saves.
+const MIN_SIDE_BY_SIDE: usize = 16;
 
 /// The values that a column's fast loop accepts without the general parser.
 #[derive(Clone, Copy, Debug)]
@@ -93,6 +99,17 @@ impl Shortcut {
                 Self::Moment(MomentShape { fsp: fsp.into(), years, local: is_utc, utc: true })
             }
             _ => Self::None,
+        }
+    }
+
+    /// The form in which most values can be parsed side by side, if there is one.
+    fn form(self) -> Option<Form> {
+        match self {
+            Self::Signed { min, max } => Some(Form::Integer { min, max }),
+            Self::Unsigned { max } => Some(Form::Integer { min: 0, max: max.try_into().unwrap_or(i64::MAX) }),
+            Self::Decimal(shape) if (1..8).contains(&shape.scale) => Some(Form::Decimal(shape)),
+            Self::Date => Some(Form::Date),
+            _ => None,
         }
     }
 }
@@ -214,16 +231,48 @@ impl<'a> Converter<'a> {
         Ok(self.buffer.column())
     }
 
+    /// Parses the rows side by side while that accepts most of them, and all others one by one.
     #[inline(never)]
     fn fill<T>(
         &mut self,
         rows: &Rows<'_>,
+        parse: impl Fn(&[u8], usize) -> Option<T> + Copy,
+        push: impl Fn(&mut ColumnBuffer, T) + Copy,
+    ) -> Result<(), Fault> {
+        let (mut row, len, field) = (0, rows.records.len(), self.field);
+        let is_suited = len >= MIN_SIDE_BY_SIDE && !self.spelling.nulls.resemble_values();
+        if let Some(form) = self.shortcut.form().filter(|_| is_suited) {
+            let (mut run, mut refused) = (wordwise::Run::new(), 0);
+            while row < len && 2 * refused <= row {
+                let spans = rows.records[row..].iter().map(|record| rows.span(record, field));
+                let mut values = run.parse(form, rows.bytes, spans);
+                // One quick pass shows that most runs have no refused value to search for.
+                let has_refused = values.contains(&REFUSED);
+                while let Some(at) =
+                    has_refused.then(|| values.iter().position(|&value| value == REFUSED)).flatten()
+                {
+                    self.buffer.extend_words(&values[..at]);
+                    self.fill_one_by_one(rows, row + at..row + at + 1, parse, push)?;
+                    (values, row, refused) = (&values[at + 1..], row + at + 1, refused + 1);
+                }
+                self.buffer.extend_words(values);
+                row += values.len();
+            }
+        }
+        self.fill_one_by_one(rows, row..len, parse, push)
+    }
+
+    #[inline(never)]
+    fn fill_one_by_one<T>(
+        &mut self,
+        rows: &Rows<'_>,
+        range: Range<usize>,
         parse: impl Fn(&[u8], usize) -> Option<T>,
         push: impl Fn(&mut ColumnBuffer, T),
     ) -> Result<(), Fault> {
         let (rows, field, nulls) = (*rows, self.field, &self.spelling.nulls);
         let (quote, screens) = (rows.dialect.quote, nulls.resemble_values());
-        for (row, record) in rows.records.iter().enumerate() {
+        for (row, record) in range.clone().zip(&rows.records[range]) {
             let (mut start, mut end) = rows.span(record, field);
             if Some(rows.bytes[start]) == quote && end > start + 1 && Some(rows.bytes[end - 1]) == quote {
                 (start, end) = (start + 1, end - 1);

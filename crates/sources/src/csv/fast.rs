@@ -6,7 +6,9 @@
 
 use super::reader::SLACK;
 
-const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
+pub(super) const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
+/// The places of the two separators in `12-34-56`.
+pub(super) const SEPARATORS: u64 = 0x0000_ff00_00ff_0000;
 
 /// The most digits that always fit an `i64`.
 pub(super) const WORD_DIGITS: usize = 18;
@@ -28,22 +30,23 @@ fn load(text: &[u8], at: usize) -> Option<u64> {
 
 /// Whether every byte is below 10.
 #[inline(always)]
-fn are_digits(bytes: u64) -> bool {
+pub(super) fn are_digits(bytes: u64) -> bool {
     (bytes | bytes.wrapping_add(0x0606_0606_0606_0606)) & 0xf0f0_f0f0_f0f0_f0f0 == 0
 }
 
 /// The number that eight digit values spell. Neighbours are joined into pairs, fours and then all.
 #[inline(always)]
-fn join(digits: u64) -> Option<u64> {
+pub(super) fn join_digits(digits: u64) -> u64 {
     let pairs = digits.wrapping_mul(10 << 8 | 1) >> 8 & 0x00ff_00ff_00ff_00ff;
     let fours = pairs.wrapping_mul(100 << 16 | 1) >> 16 & 0x0000_ffff_0000_ffff;
-    are_digits(digits).then_some(fours.wrapping_mul(10_000 << 32 | 1) >> 32)
+    fours.wrapping_mul(10_000 << 32 | 1) >> 32
 }
 
 /// The value of 1 to 8 digits.
 #[inline(always)]
 fn few_digits(text: &[u8], at: usize, len: usize) -> Option<u64> {
-    join((load(text, at)? ^ ZEROS) << (64 - 8 * len))
+    let digits = (load(text, at)? ^ ZEROS) << (64 - 8 * len);
+    are_digits(digits).then_some(join_digits(digits))
 }
 
 /// The value of 1 to 18 digits.
@@ -103,7 +106,6 @@ pub(super) fn decimal(text: &[u8], len: usize, shape: DecimalShape) -> Option<i6
 /// The three numbers of `12-34-56`, for any `separator`.
 #[inline(always)]
 fn three_pairs(word: u64, separator: u8) -> Option<[u64; 3]> {
-    const SEPARATORS: u64 = 0x0000_ff00_00ff_0000;
     let digits = word ^ u64::from_le_bytes([b'0', b'0', separator, b'0', b'0', separator, b'0', b'0']);
     let pairs = digits.wrapping_mul(10).wrapping_add(digits >> 8);
     (are_digits(digits) & (digits & SEPARATORS == 0)).then_some([

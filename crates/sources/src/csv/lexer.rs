@@ -6,12 +6,14 @@
 //! masks, and only the 64 bytes around them are resolved one quote at a time.
 
 use sketches::Lanes;
-use wide::u8x16;
 
 use super::dialect::Dialect;
+use super::marks::{self, Marks, WORD, prefix_xor};
 use super::{MAX_COLUMNS, input::Fault};
 
-const WORD: usize = 64;
+/// The words that go through each step together. In one loop for all steps, the next word's loads would wait
+/// for stores whose places depend on the text.
+const RUN: usize = 32;
 
 /// One record, which quoted line breaks may spread over several lines. It may be blank.
 #[derive(Clone, Copy, Debug)]
@@ -110,31 +112,40 @@ impl Tokens {
         // Pad the last word with NUL, which no dialect uses as punctuation.
         let mut last = [0; WORD];
         last[..rest.len()].copy_from_slice(rest);
-        for index in 0..=words.len() {
-            let base = (index * WORD) as u32;
-            let word = words.get(index).unwrap_or(&last);
-            let (separators, mut line_ends) = state.scan::<FIELDS>(word, bytes, base as usize);
-            if self.line_ends.len() < lines + WORD {
-                self.line_ends.resize(2 * (lines + WORD), (0, 0));
+        let (mut marks, mut ends, mut base) = ([Marks::default(); RUN], [(0, 0); RUN], 0);
+        for words in words.chunks(RUN).chain([&[last][..]]) {
+            marks::find(words, dialect, &mut marks);
+            for (index, (ends, marks)) in ends[..words.len()].iter_mut().zip(&marks).enumerate() {
+                *ends = state.scan::<FIELDS>(marks, bytes, base as usize + index * WORD);
             }
-            // An entry is written even if there is no line end, since a branch on that is often mispredicted.
-            loop {
-                let before = separators & line_ends.wrapping_sub(1) & !line_ends;
-                let next = if FIELDS { bounds + before.count_ones() } else { 0 };
-                self.line_ends[lines] = (base + line_ends.trailing_zeros(), next);
-                lines += usize::from(line_ends != 0);
-                line_ends &= line_ends.wrapping_sub(1);
-                if line_ends == 0 {
-                    break;
-                }
-            }
+            let room = (words.len() + 1) * WORD;
+            self.line_ends.resize(self.line_ends.len().max(lines + room), (0, 0));
             if FIELDS {
-                bounds += self.write_bounds(bounds as usize, base, separators);
-                let (start, first) =
-                    self.line_ends[..lines].last().map_or((0, 0), |&(end, next)| (end + 1, next));
-                if (bounds - first) as usize > MAX_COLUMNS + WORD {
-                    return Err(Fault::too_many_fields(offset + u64::from(start)));
+                self.bounds.resize(self.bounds.len().max(bounds as usize + room), 0);
+            }
+            let (all_line_ends, all_bounds) = (&mut self.line_ends[..], &mut self.bounds[..]);
+            for &(separators, mut line_ends) in &ends[..words.len()] {
+                // An entry is written even if there is no line end, since a branch on that is often mispredicted.
+                loop {
+                    let before = separators & line_ends.wrapping_sub(1) & !line_ends;
+                    let next = if FIELDS { bounds + before.count_ones() } else { 0 };
+                    all_line_ends[lines] = (base + line_ends.trailing_zeros(), next);
+                    lines += usize::from(line_ends != 0);
+                    line_ends &= line_ends.wrapping_sub(1);
+                    if line_ends == 0 {
+                        break;
+                    }
                 }
+                if FIELDS {
+                    write_bounds(&mut all_bounds[bounds as usize..], base, separators);
+                    bounds += separators.count_ones();
+                }
+                base += WORD as u32;
+            }
+            let (start, first) =
+                self.line_ends[..lines].last().map_or((0, 0), |&(end, next)| (end + 1, next));
+            if FIELDS && (bounds - first) as usize > MAX_COLUMNS + WORD {
+                return Err(Fault::too_many_fields(offset + u64::from(start)));
             }
         }
         self.plain = state.irregular == 0;
@@ -147,27 +158,21 @@ impl Tokens {
         };
         Ok(lines)
     }
+}
 
-    /// Writes the positions of the set bits to `bounds`. It writes some entries too many, because the end of
-    /// a loop of exact length is mispredicted every time.
-    #[inline(always)]
-    fn write_bounds(&mut self, at: usize, base: u32, mut separators: u64) -> u32 {
-        const STRIDE: usize = 12;
-        const SLOTS: usize = WORD.next_multiple_of(STRIDE);
-        if self.bounds.len() < at + SLOTS {
-            self.bounds.resize(2 * (at + SLOTS), 0);
+/// Writes the positions of the set bits to `bounds`. It writes some entries too many, because the end of
+/// a loop of exact length is mispredicted every time.
+#[inline(always)]
+fn write_bounds(bounds: &mut [u32], base: u32, mut separators: u64) {
+    const STRIDE: usize = 12;
+    for slots in bounds[..WORD.next_multiple_of(STRIDE)].as_chunks_mut::<STRIDE>().0 {
+        for slot in slots {
+            *slot = base + 1 + separators.trailing_zeros();
+            separators &= separators.wrapping_sub(1);
         }
-        let count = separators.count_ones();
-        for slots in self.bounds[at..at + SLOTS].as_chunks_mut::<STRIDE>().0 {
-            for slot in slots {
-                *slot = base + 1 + separators.trailing_zeros();
-                separators &= separators.wrapping_sub(1);
-            }
-            if separators == 0 {
-                break;
-            }
+        if separators == 0 {
+            break;
         }
-        count
     }
 }
 
@@ -207,17 +212,13 @@ impl State {
         }
     }
 
-    /// The bytes of `word` that end a field, and those among them that end a record.
+    /// The bytes of the word at `base` that end a field, and those among them that end a record.
     #[inline(always)]
-    fn scan<const FIELDS: bool>(&mut self, word: &[u8; WORD], bytes: &[u8], base: usize) -> (u64, u64) {
-        let lanes = word.as_chunks::<16>().0;
-        let lanes = [u8x16::new(lanes[0]), u8x16::new(lanes[1]), u8x16::new(lanes[2]), u8x16::new(lanes[3])];
-        let is = |lane: u8x16, byte: u8| lane.simd_eq(u8x16::splat(byte));
-        let mut line_ends = mask(lanes, |lane| is(lane, b'\n') | is(lane, b'\r'));
-        let mut separators = line_ends | mask(lanes, |lane| is(lane, self.dialect.delimiter));
-        let mut quotes = self.dialect.quote.map_or(0, |quote| mask(lanes, |lane| is(lane, quote)));
-        if let Some(escape) = self.dialect.escape {
-            let unescaped = !self.escaped(mask(lanes, |lane| is(lane, escape)));
+    fn scan<const FIELDS: bool>(&mut self, marks: &Marks, bytes: &[u8], base: usize) -> (u64, u64) {
+        let Marks { mut line_ends, delimiters, mut quotes, escapes } = *marks;
+        let mut separators = line_ends | delimiters;
+        if self.dialect.escape.is_some() {
+            let unescaped = !self.escaped(escapes);
             (line_ends, separators, quotes) =
                 (line_ends & unescaped, separators & unescaped, quotes & unescaped);
         }
@@ -300,23 +301,6 @@ impl State {
         let escapes = bytes[..at].iter().rev().take_while(|&&byte| Some(byte) == self.dialect.escape).count();
         [self.dialect.delimiter, b'\r', b'\n'].contains(&bytes[at]) && escapes % 2 == 0
     }
-}
-
-#[inline(always)]
-pub(super) fn mask(lanes: [u8x16; 4], test: impl Fn(u8x16) -> u8x16) -> u64 {
-    let bits = |lane: usize| u64::from(test(lanes[lane]).to_bitmask()) << (16 * lane);
-    bits(0) | bits(1) | bits(2) | bits(3)
-}
-
-/// Sets each bit to the parity of the bits up to it.
-#[inline(always)]
-pub(super) fn prefix_xor(mut bits: u64) -> u64 {
-    bits ^= bits << 1;
-    bits ^= bits << 2;
-    bits ^= bits << 4;
-    bits ^= bits << 8;
-    bits ^= bits << 16;
-    bits ^ bits << 32
 }
 
 #[cfg(test)]

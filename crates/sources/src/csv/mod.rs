@@ -20,6 +20,7 @@ mod index;
 mod input;
 mod inserts;
 mod lexer;
+mod marks;
 mod nulls;
 mod number;
 mod numeric_evidence;
@@ -40,6 +41,7 @@ mod text;
 mod threads;
 mod top;
 mod unpack;
+mod wordwise;
 
 use std::ops::Range;
 use std::sync::Arc;

@@ -4,7 +4,7 @@
 use wide::u8x16;
 
 use super::super::input::Fault;
-use super::super::lexer::{mask, prefix_xor};
+use super::super::marks::{mask, prefix_xor};
 use super::MAX_COLUMNS;
 use super::statement::{self, Head, Stop};
 
