@@ -6,6 +6,7 @@ use crate::tipb::{AnalyzeReq, AnalyzeType};
 impl KeyRange {
     /// Whether the end is the start plus one, taken as big-endian numbers of equal length. In a table
     /// with integer handles, TiKV reads such a range as the single key `start`.
+    #[doc(hidden)]
     pub fn is_point(&self) -> bool {
         let Some(last) = self.start.iter().rposition(|&byte| byte != 0xff) else { return false };
         self.start.len() == self.end.len()
@@ -17,6 +18,7 @@ impl KeyRange {
 
 impl AnalyzeReq {
     /// What in this request would make TiKV panic, which ends the store's process.
+    #[doc(hidden)]
     pub fn fatal_to_tikv(&self) -> Option<&'static str> {
         match self.tp() {
             AnalyzeType::TypeSampleIndex => Some("the analyze type is TypeSampleIndex"),

@@ -87,12 +87,38 @@ fn pushdown_keeps_the_wire_near_the_size_of_the_sample() {
     assert!(received(&Misjudged::by(&table, 10), true) < 12_000);
 }
 
-/// A table that expects the wrong number of rows.
-struct Misjudged(Arc<dyn Table>, [Partition; 1]);
+#[test]
+fn the_masks_of_the_pool_spare_small_partitions_hashes_and_change_no_byte() {
+    let data = "id=unique,a=uniform(1M):nulls(0.2),b=zipf(1M;0.7):decimal,c=uniform(9K):date,d=unique:string";
+    let table = simulated(data, 40_000, 80);
+    // Partitions have 500 rows: within both sizes, over the sample's, and over the sketch's.
+    for (samples, sketch_size) in [(600, 600), (400, 600), (600, 300)] {
+        let options = Options::default().samples(samples).sketch_size(sketch_size).index("a").index("b,c");
+        let run = |table: &Arc<dyn Table>, pushdown| {
+            let execution = Execution::default().pushdown(pushdown);
+            Analyzed::new(Analysis::of(Arc::clone(table)).options(options.clone()).execution(execution))
+        };
+        let (expected, pushed) = (run(&table, false), run(&table, true));
+        assert!(
+            samples.min(sketch_size) < 500
+                || pushed.report.bytes_received < expected.report.bytes_received / 10 * 9
+        );
+        for found in [pushed, run(&Misjudged::by(&table, 10), true)] {
+            assert!(found.export() == expected.export(), "{samples}, {sketch_size}");
+            for partition in [None, Some("p0"), Some("p79")] {
+                assert!(found.stats(partition) == expected.stats(partition), "{samples}, {sketch_size}");
+            }
+        }
+    }
+}
+
+/// A table that expects the wrong number of rows in each partition.
+struct Misjudged(Arc<dyn Table>, Vec<Partition>);
 
 impl Misjudged {
     fn by(table: &Arc<dyn Table>, expected_rows: u64) -> Arc<dyn Table> {
-        Arc::new(Self(Arc::clone(table), [Partition::whole().with_rows(expected_rows)]))
+        let misjudged = |partition: &Partition| partition.clone().with_rows(expected_rows);
+        Arc::new(Self(Arc::clone(table), table.partitions().iter().map(misjudged).collect()))
     }
 }
 
@@ -111,8 +137,8 @@ impl Table for Misjudged {
         &self.1
     }
 
-    fn split(&self, _: &Partition, regions: u64) -> Result<Vec<Vec<u8>>, SourceError> {
-        self.0.split(&self.0.partitions()[0], regions)
+    fn split(&self, partition: &Partition, regions: u64) -> Result<Vec<Vec<u8>>, SourceError> {
+        self.0.split(self.0.partitions().iter().find(|own| own.id() == partition.id()).unwrap(), regions)
     }
 }
 

@@ -187,6 +187,25 @@ fn wide_tables_keep_the_limit() {
     assert_eq!(directory.json(&["show", "t"])["rows"], rows);
 }
 
+#[test]
+#[ignore = "needs GNU time"]
+fn every_kind_of_analyze_fits_the_size_that_its_refusal_names() {
+    let directory = Workdir::new();
+    let line = |row: u64| {
+        let number = |column: u64| sketches::hash64(&(row << 32 | column).to_le_bytes()) % 1_000_000;
+        (0..150).map(|column| number(column).to_string()).collect::<Vec<_>>().join(",") + "\n"
+    };
+    directory.write("t.csv", (0..1500).map(line).collect::<String>());
+    for kind in ["--stats-version 2", "--stats-version 1", "--profile tidb"] {
+        let line = format!("analyze t.csv --no-header {kind}");
+        let refusal =
+            directory.fails(1, &line.split(' ').chain(["--memory-limit", "20MiB"]).collect::<Vec<_>>());
+        let named =
+            refusal.split_once("needs about ").and_then(|(_, rest)| rest.split(' ').next()?.parse().ok());
+        fits(&directory, &line, named.expect(&refusal));
+    }
+}
+
 /// Edge row 3.
 #[test]
 #[ignore = "needs GNU time"]

@@ -8,7 +8,7 @@ use crate::support::Workdir;
 
 /// A directory with a copy of each format's fixtures, the store under its default name.
 fn formats() -> impl Iterator<Item = Workdir> {
-    ["format-1"].into_iter().map(|format| {
+    ["format-1", "format-2"].into_iter().map(|format| {
         let directory = Workdir::new();
         for entry in Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures").join(format).read_dir().unwrap() {
             let entry = entry.unwrap();
@@ -75,6 +75,16 @@ fn a_store_of_format_1_is_migrated_by_its_first_commit_and_by_nothing_else() {
     assert_eq!(directory.json(&["export", "orders"])["partitions"]["early"], before["partitions"]["early"]);
     assert_exports(&directory, "version1", "version1.json");
     assert!(directory.ok(&["histogram", "show", "orders.city"]).contains("hybrid"));
+}
+
+#[test]
+fn a_store_of_format_2_keeps_its_provenance_and_feedback() {
+    let directory = formats().nth(1).unwrap();
+    assert_eq!(std::fs::read(directory.path("tistat.db")).unwrap()[63], 2);
+    assert_eq!(directory.ok(&["estimate", "events", "a < 50 AND b = 'x1'"]).trim(), "3");
+    // Only the provenance tells that `b` has missed a change.
+    let shown = directory.ok(&["show", "events"]);
+    assert!(shown.contains("older than the latest analyze (`b`)"), "{shown}");
 }
 
 #[test]

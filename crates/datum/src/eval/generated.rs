@@ -66,6 +66,7 @@ impl GeneratedColumns {
     /// What stands in where [`value`](Self::value) fails: the nearest value that the column can hold, else NULL.
     ///
     /// A server does not check old rows when a virtual column is added, so it too cuts and limits their values.
+    #[doc(hidden)]
     pub fn stand_in(&self, offset: usize, row: &(impl Row + ?Sized)) -> Value {
         let nearest =
             self.find(offset).ok().filter(|(column, _)| !column.is_array()).and_then(|(column, bound)| {

@@ -198,7 +198,7 @@ impl ConversionPlan {
         let warning = |reading: &Reading| {
             let what = match reading.column.sql_type() {
                 SqlType::Date | SqlType::DateTime { .. } | SqlType::Timestamp { .. } => {
-                    "infinite dates or dates outside the years 0 to 9999"
+                    "impossible or infinite dates, or dates outside the years 0 to 9999"
                 }
                 _ => "NaN, spreadsheet errors or infinite values",
             };

@@ -1,4 +1,4 @@
-//! Settles the quote and the escape character from the whole file, where its first rows have misled.
+//! Chooses the quote and the escape character from the whole file, if those of its first rows do not fit it.
 
 use super::dialect::Dialect;
 use super::index::{Body, Index};
@@ -37,7 +37,7 @@ impl Trial {
         self.unclosed_at.is_some()
     }
 
-    /// Lower is better.
+    /// How badly the dialect fits. Lower is better.
     fn cost(&self) -> (bool, u64) {
         (self.is_unfinished(), self.found.troubles())
     }
@@ -120,7 +120,7 @@ fn may_ignore_quotes(
     } else if body.dialect.delimiter == b'\t' {
         return Ok(true);
     }
-    // With other separators quoting is the rule, so some sound rows must speak for doing without it.
+    // Files with other separators are usually quoted, so some regular rows must show that this one is not.
     let last_byte = body.input.read(body.range.end.saturating_sub(1), 1)?;
     let is_cut_off = quoted.is_unfinished() && !matches!(last_byte[..], [b'\r' | b'\n']);
     let is_well_formed = quoted.found.troubles() == quoted.found.swallowing && !quoted.is_unfinished();

@@ -25,7 +25,7 @@ const MONTHS: [&str; 12] = [
 
 pub(super) const ORDERS: [DateOrder; 3] = [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd];
 
-/// Two digits mean the hundred years from this one, as in MySQL.
+/// A two-digit year lies in the hundred years that start with this one, as in MySQL.
 pub(super) const FIRST_SHORT_YEAR: u16 = 1970;
 
 /// The most hours of a `TIME`.
@@ -64,7 +64,7 @@ pub(super) struct Clock {
     micros: u32,
     /// The digits after the point, 6 at most.
     pub fsp: u8,
-    /// `9:30` could as well be a score or a ratio.
+    /// It may be no time at all: `9:30` could be a score or a ratio.
     pub is_doubtful: bool,
     /// Digits beyond the microseconds were dropped.
     pub is_cut: bool,
@@ -97,7 +97,7 @@ impl Moment {
         matches!(self.date, Spelled::Numbers(..))
     }
 
-    /// The date under `order`, if that makes it one. An order that the user did not give must also be
+    /// The date that it spells under `order`, if any. An order that the user did not give must also be
     /// usual for the spelling.
     pub(super) fn day(&self, order: DateOrder, is_given: bool) -> Option<Day> {
         let [year, month, day] = match self.date {
@@ -124,8 +124,8 @@ impl Moment {
         Some([date.year() as u16, date.month() as u16, date.day() as u16])
     }
 
-    /// Writes it in MySQL's form as a wall-clock time of the zone `to`. Without an offset of its own it is
-    /// one of the zone `from`.
+    /// Writes it in MySQL's form as a wall-clock time of the zone `to`. Unless it has an offset, it is taken
+    /// to be in the zone `from`.
     pub(super) fn write(&self, day: Day, from: &TimeZone, to: &TimeZone, out: &mut Vec<u8>) -> Option<()> {
         let (mut day, mut clock) = (day, self.clock.unwrap_or_default());
         if day != [0; 3] && (self.offset.is_some() || from != to) {
@@ -200,7 +200,7 @@ impl Clock {
     }
 }
 
-/// Whether `text` is a date that PostgreSQL and DuckDB have and MySQL lacks: infinite, BC, or after 9999.
+/// Whether `text` is a date that MySQL lacks: infinite, BC, after 9999, or just past its month's end.
 pub(super) fn is_out_of_range(text: &[u8]) -> bool {
     let mut rest = text.strip_prefix(b"-").or(text.strip_prefix(b"+")).unwrap_or(text);
     if rest.eq_ignore_ascii_case(b"infinity") {
@@ -208,9 +208,17 @@ pub(super) fn is_out_of_range(text: &[u8]) -> bool {
     }
     let year_digits = take_digits(&mut rest).len();
     let is_date = matches!(rest, [b'-', b'0' | b'1', b'0'..=b'9', b'-', b'0'..=b'3', b'0'..=b'9', after @ ..] if matches!(after, [] | [b' ' | b'T', ..]));
+    let is_past_month_end = || {
+        let with_day = |day: &[u8]| datum::DateTime::parse(&[&text[..8], day].concat()).is_ok();
+        text[0].is_ascii_digit()
+            && matches!(&rest[4..6], b"29" | b"30" | b"31")
+            && with_day(b"28")
+            && !with_day(&rest[4..6])
+    };
     is_date
         && ((5..=7).contains(&year_digits)
-            || (year_digits == 4 && (rest.ends_with(b" BC") || rest[6..].starts_with(b" (BC)"))))
+            || (year_digits == 4
+                && (rest.ends_with(b" BC") || rest[6..].starts_with(b" (BC)") || is_past_month_end())))
 }
 
 fn take_date(text: &mut &[u8]) -> Option<Spelled> {

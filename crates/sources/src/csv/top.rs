@@ -35,7 +35,7 @@ impl<'a> Finder<'a> {
             for at in start..rows.len().min(start + MAX_PREAMBLE) {
                 let (row, is_known) = (&rows[at], self.has_known_names(&rows[at]));
                 let is_complete = filled(row) + 1 >= rows[at..].iter().map(filled).max().unwrap_or(0);
-                // Above a table of nothing but text, a row with a gap could as well be its header.
+                // If the table holds only text, a row with an empty field above it may be its header.
                 let is_decoration = |above: &Row| {
                     let gaps = filled(row).saturating_sub(filled(above));
                     let lacks_only_first = gaps == 1 && above.fields[0].text.is_empty();
@@ -157,8 +157,8 @@ impl<'a> Finder<'a> {
         self.has_numbered_names(top, &typed.iter().map(|&(at, _)| at).collect::<Vec<_>>(), tops_values)
     }
 
-    /// Whether the numbers at `offsets` of this row are names, though numbers stand below them. They must
-    /// ascend, and something else must set them apart, such as a word that `tops_values` beside them.
+    /// Whether the numbers at `offsets` of this row are names, although their columns hold numbers too. They
+    /// must ascend, and there must be a second sign, such as a word above another typed column (`tops_values`).
     fn has_numbered_names(&self, top: usize, offsets: &[usize], tops_values: bool) -> bool {
         /// With fewer rows below, any first row may stand out by chance.
         const TELLING_ROWS: usize = 3;

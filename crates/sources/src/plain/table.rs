@@ -60,7 +60,7 @@ pub fn with_tidb_keys(table: Arc<dyn Table>) -> Result<Arc<dyn Table>, SourceErr
     Ok(Arc::new(TidbKeys { table, sections, spool }))
 }
 
-/// Writes each row as its handle, its value and the handle's length. No handle begins another, so these
+/// Writes each row as its handle, its value and the handle's length. No handle is a prefix of another, so these
 /// records sort as the keys do.
 fn write_rows(
     table: &dyn Table,

@@ -103,7 +103,7 @@ pub(super) struct ExecutionFlags {
     /// The rows in a region [default: enough regions to keep all threads busy]
     #[arg(long, value_name = "N", value_parser = count)]
     region_rows: Option<u64>,
-    /// The most requests in flight [default: two per thread]
+    /// The most requests in flight [default: three for every two threads]
     #[arg(long, value_name = "N", value_parser = size)]
     concurrency: Option<usize>,
     /// Do not tell workers which rows and hashes cannot survive the merge

@@ -138,6 +138,7 @@ fn every_lossy_conversion_has_a_note() {
             "infinite values in 4 rows",
         ),
         (&["infinity", "2020-01-01", "10000-01-01", "0044-03-15 BC"], "NULL", "0 to 9999 in 3 rows"),
+        (&["2023-02-29", "2024-02-29", "2024-04-31", "2024-02-30 10:00:00"], "NULL", "0 to 9999 in 3 rows"),
     ];
     for (values, first, note) in cases {
         let found = column(values);
