@@ -100,15 +100,20 @@ impl Scale {
 
     /// [`scalar`](Self::scalar) for keys that are to be compared. It skips the members, and then the
     /// bytes of a string, that they all share, so the results mean something only beside each other.
+    #[inline]
     pub fn scalars<const N: usize>(self, keys: [&[u8]; N]) -> [f64; N] {
+        // Most keys are one integer, which needs neither the search for shared bytes nor 128 bits.
+        let integer = |key: &[u8]| {
+            Some(codec::i64_of(u64::from_be_bytes(key.strip_prefix(&[codec::INT])?.try_into().ok()?)))
+        };
+        let integers = keys.map(integer);
+        if !self.is_nominal && !integers.contains(&None) {
+            return integers.map(|integer| integer.unwrap_or(0) as f64);
+        }
         self.numbers(keys).map(Number::real)
     }
 
     fn numbers<const N: usize>(mut self, mut keys: [&[u8]; N]) -> [Number; N] {
-        let is_one_word = |key: &&[u8]| matches!(key, [codec::INT | codec::UINT | codec::FLOAT, word @ ..] if word.len() == 8);
-        if keys.iter().all(is_one_word) {
-            return keys.map(|key| self.number(key, 0));
-        }
         let is_value = keys.map(|key| !matches!(key, [] | [codec::NULL | codec::BYTES | codec::MAX]));
         let mut values = keys.into_iter().zip(is_value).filter_map(|(key, is_value)| is_value.then_some(key));
         let mut first = values.next().unwrap_or_default();
@@ -128,7 +133,6 @@ impl Scale {
     }
 
     /// `skip` counts the bytes after a string's flag that are left out.
-    #[inline]
     fn number(self, key: &[u8], skip: usize) -> Number {
         let (flag, payload) = match key {
             [] | [codec::NULL, ..] | [codec::BYTES] => return Number::Real(f64::MIN),

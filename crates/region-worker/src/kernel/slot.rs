@@ -84,7 +84,8 @@ impl OpenSlot {
 
     /// An upper bound on the memory that the hashes so far take once they are packed with 32-bit counts.
     pub(super) fn packed_memory(&self) -> usize {
-        (self.summary.sketch.len() + self.waiting.len()) * (size_of::<u64>() + size_of::<u32>())
+        let sketch = &self.summary.sketch;
+        (sketch.len() + self.waiting.len()).min(sketch.capacity()) * (size_of::<u64>() + size_of::<u32>())
     }
 
     pub(super) fn finish(mut self) -> SlotSummary {

@@ -10,7 +10,7 @@ use super::DateOrder;
 use super::number::{Mark, is_not_finite, parse_boolean};
 use super::numeric_evidence::Numbers;
 use super::options::Settings;
-use super::temporal::{Clock, Moment, ORDERS, is_out_of_range};
+use super::temporal::{Clock, Moment, ORDERS, is_out_of_range, is_past_month_end};
 
 /// The years that are within `TIMESTAMP`'s range in every zone.
 pub(super) const TIMESTAMP_YEARS: (u16, u16) = (1971, 2037);
@@ -108,7 +108,7 @@ impl Evidence {
     pub(super) fn with(self, text: &[u8], is_order_given: bool) -> Self {
         // A number or date that MySQL cannot hold becomes NULL in a column of numbers or of dates
         // respectively. In any other column it is text.
-        let (is_number, is_date) = (is_not_finite(text), is_out_of_range(text));
+        let (is_number, is_date) = (is_not_finite(text), is_out_of_range(text) || is_past_month_end(text));
         if is_number || is_date {
             return Self {
                 booleans: false,

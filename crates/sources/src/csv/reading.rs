@@ -10,7 +10,7 @@ use super::dialect::{Cell, excerpt};
 use super::evidence::{Ambiguity, Conventions, Evidence, Form};
 use super::nulls::{Markers, Nulls, Verdict};
 use super::number::{Mark, Number, is_not_finite, parse_boolean};
-use super::temporal::{Clock, Day, Moment, ORDERS, is_out_of_range};
+use super::temporal::{Clock, Day, Moment, ORDERS, is_out_of_range, is_past_month_end};
 use super::{DateOrder, is_textual};
 use crate::server_text;
 
@@ -115,7 +115,10 @@ impl Reading {
             SqlType::Int { .. } | SqlType::Decimal { .. } | SqlType::Float | SqlType::Double => {
                 is_not_finite(text)
             }
-            SqlType::Date | SqlType::DateTime { .. } | SqlType::Timestamp { .. } => is_out_of_range(text),
+            SqlType::Date | SqlType::DateTime { .. } | SqlType::Timestamp { .. } => {
+                // A server in a lax mode does hold days past a month's end.
+                is_out_of_range(text) || (!spelling.is_from_server && is_past_month_end(text))
+            }
             _ => false,
         };
         is_beyond && !spelling.nulls.is_given(text)

@@ -200,25 +200,33 @@ impl Clock {
     }
 }
 
-/// Whether `text` is a date that MySQL lacks: infinite, BC, after 9999, or just past its month's end.
+/// Whether `text` is a date that PostgreSQL and DuckDB have and MySQL lacks: infinite, BC, or after 9999.
 pub(super) fn is_out_of_range(text: &[u8]) -> bool {
     let mut rest = text.strip_prefix(b"-").or(text.strip_prefix(b"+")).unwrap_or(text);
     if rest.eq_ignore_ascii_case(b"infinity") {
         return true;
     }
     let year_digits = take_digits(&mut rest).len();
-    let is_date = matches!(rest, [b'-', b'0' | b'1', b'0'..=b'9', b'-', b'0'..=b'3', b'0'..=b'9', after @ ..] if matches!(after, [] | [b' ' | b'T', ..]));
-    let is_past_month_end = || {
-        let with_day = |day: &[u8]| datum::DateTime::parse(&[&text[..8], day].concat()).is_ok();
-        text[0].is_ascii_digit()
-            && matches!(&rest[4..6], b"29" | b"30" | b"31")
-            && with_day(b"28")
-            && !with_day(&rest[4..6])
-    };
-    is_date
+    is_month_and_day(rest)
         && ((5..=7).contains(&year_digits)
-            || (year_digits == 4
-                && (rest.ends_with(b" BC") || rest[6..].starts_with(b" (BC)") || is_past_month_end())))
+            || (year_digits == 4 && (rest.ends_with(b" BC") || rest[6..].starts_with(b" (BC)"))))
+}
+
+/// Whether `text` starts with a day that other months have, such as `2024-02-30`.
+pub(super) fn is_past_month_end(text: &[u8]) -> bool {
+    let exists = |day: &[u8]| datum::DateTime::parse(&[&text[..8], day].concat()).is_ok();
+    text.get(4..).is_some_and(is_month_and_day)
+        && matches!(&text[8..10], b"29" | b"30" | b"31")
+        && exists(b"28")
+        && !exists(&text[8..10])
+}
+
+/// Whether `text` is `-MM-DD`, alone or before a time.
+fn is_month_and_day(text: &[u8]) -> bool {
+    let [b'-', b'0' | b'1', b'0'..=b'9', b'-', b'0'..=b'3', b'0'..=b'9', after @ ..] = text else {
+        return false;
+    };
+    matches!(after, [] | [b' ' | b'T', ..])
 }
 
 fn take_date(text: &mut &[u8]) -> Option<Spelled> {

@@ -161,13 +161,9 @@ impl Staircase {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    use rand_xoshiro::SplitMix64;
 
-    #[test]
-    fn a_stream_is_splitmix64() {
-        let mut expected = rand_xoshiro::SplitMix64::seed_from_u64(7);
-        assert!((0..100).all(|index| Stream(7).at(index) == expected.next_u64()));
-    }
+    use super::*;
 
     #[test]
     fn a_stream_is_splitmix_read_in_any_order() {

@@ -141,27 +141,30 @@ fn equi_depth(runs: &Runs, points: &[Point], rows: u64, buckets: usize) -> Histo
     // frequent value stay even.
     let mut breaks = outlier_breaks(runs, points, buckets);
     let mut target = rows as f64 / (buckets - breaks.len()) as f64;
-    for (index, point) in points.iter().enumerate() {
-        spare += spare_mass(point);
-        let (points_left, buckets_left) = (points.len() - index - 1, buckets - histogram.len() - 1);
-        let is_full = (index + 1) as f64 + spare * scale + 0.5 >= target;
-        let is_break = breaks.pop_if(|last| *last == index).is_some();
-        if is_break || points_left <= buckets_left || (is_full && buckets_left > breaks.len()) {
-            let shared =
-                if points_left == 0 { spare_rows } else { ((spare * scale).round() as u64).min(spare_rows) };
-            let cumulative = index as u64 + 1 + shared;
-            let repeat = point.repeat.clamp(1, cumulative - before - (index - first) as u64);
-            histogram.push(Bucket::new(
-                runs.keys.get(points[first].run),
-                runs.keys.get(point.run),
-                cumulative,
-                repeat,
-            ));
-            (first, before) = (index + 1, cumulative);
-            target = before as f64
-                + rows.saturating_sub(before) as f64
-                    / buckets_left.saturating_sub(breaks.len()).max(1) as f64;
+    while first < points.len() {
+        let buckets_left = buckets - histogram.len() - 1;
+        // The bucket ends early at a break, or to leave a point for each later bucket.
+        let latest = (points.len() - 1).saturating_sub(buckets_left).max(first);
+        let latest = breaks.last().map_or(latest, |&next| next.min(latest));
+        let full = if buckets_left > breaks.len() { target } else { f64::INFINITY };
+        let (mut index, mut taken) = (first, first as f64);
+        loop {
+            (spare, taken) = (spare + spare_mass(&points[index]), taken + 1.0);
+            if index == latest || taken + spare * scale + 0.5 >= full {
+                break;
+            }
+            index += 1;
         }
+        breaks.pop_if(|next| *next == index);
+        let is_last = index + 1 == points.len();
+        let shared = if is_last { spare_rows } else { ((spare * scale).round() as u64).min(spare_rows) };
+        let cumulative = index as u64 + 1 + shared;
+        let repeat = points[index].repeat.clamp(1, cumulative - before - (index - first) as u64);
+        let [lower, upper] = [first, index].map(|point| runs.keys.get(points[point].run));
+        histogram.push(Bucket::new(lower, upper, cumulative, repeat));
+        (first, before) = (index + 1, cumulative);
+        target = before as f64
+            + rows.saturating_sub(before) as f64 / buckets_left.saturating_sub(breaks.len()).max(1) as f64;
     }
     histogram
 }
@@ -189,11 +192,12 @@ fn outlier_breaks(runs: &Runs, points: &[Point], buckets: usize) -> Vec<usize> {
         (outer - edge) / (outer - inner)
     };
     let (outer, last) = (points.len().div_ceil(OUTER_FRACTION), points.len() - 1);
-    let low: Vec<_> = (0..outer).map(|at| (gap(at + 1 + window, at + 1, at), at)).collect();
-    let high: Vec<_> = (last - outer..last).map(|at| (gap(at - window, at, at + 1), at)).collect();
+    let is_wide = |&(part, _): &(f64, usize)| part > OUTLIER_GAP / (OUTLIER_GAP + 1.0);
+    let low: Vec<_> = (0..outer).map(|at| (gap(at + 1 + window, at + 1, at), at)).filter(is_wide).collect();
+    let high: Vec<_> =
+        (last - outer..last).map(|at| (gap(at - window, at, at + 1), at)).filter(is_wide).collect();
     let mut breaks = Vec::new();
     for mut gaps in [low, high] {
-        gaps.retain(|&(part, _)| part > OUTLIER_GAP / (OUTLIER_GAP + 1.0));
         gaps.sort_by(|left, right| right.0.total_cmp(&left.0));
         breaks.extend(gaps.into_iter().map(|(_, at)| at).take(OUTLIER_BUCKETS.min(buckets / 8)));
     }

@@ -124,7 +124,7 @@ fn column(values: &[&str]) -> Contents {
 #[test]
 fn every_lossy_conversion_has_a_note() {
     let third = format!("0.{}", "3".repeat(35));
-    let cases: [(&[&str], &str, &str); 9] = [
+    let cases: [(&[&str], &str, &str); 10] = [
         (&["6/30/49", "1/2/61", "1/2/99"], "2049-06-30", "99 as 1999, and 49 to 61 as 2049 to 2061"),
         (&["09-Nov-38"], "2038-11-09", "38 as 2038"),
         (&["(40)", "15"], "-40", "brackets is read as negative"),
