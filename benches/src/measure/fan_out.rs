@@ -177,6 +177,14 @@ const PLOTTED: [&str; 6] = ["wall s", "scan s", "root CPU s", "wire MiB", "rows 
 
 pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     let axes = arguments.axes();
+    if arguments.slow_stores.iter().max() > arguments.stores.iter().max() {
+        return Err("--slow-stores is more than --stores".into());
+    }
+    // A path that cannot be written should not cost a whole benchmark.
+    for path in arguments.json.iter().chain(&arguments.svg) {
+        let opened = std::fs::File::options().append(true).create(true).open(path);
+        opened.map_err(|error| format!("cannot write {}: {error}", path.display()))?;
+    }
     let mut points =
         vec![Point { data: arguments.data.clone(), slow_factor: arguments.slow_factor, ..Point::default() }];
     for axis in axes.iter().rev() {
@@ -229,7 +237,7 @@ fn in_child(point: &Point) -> Result<Measurement> {
     let mut command = Command::new(std::env::current_exe()?);
     let output = command.args(["point", &serde_json::to_string(point)?]).stderr(Stdio::inherit()).output()?;
     if !output.status.success() {
-        return Err(format!("the run of {point:?} ended with {}", output.status).into());
+        return Err(format!("the run for the next row ended with {}", output.status).into());
     }
     Ok(serde_json::from_slice(&output.stdout)?)
 }

@@ -3,34 +3,28 @@
 //!
 //! `cargo run --example test_pipeline`
 
-use tistat::harness::proto::Message;
-use tistat::harness::proto::coprocessor::{Request, Response};
-use tistat::harness::region_worker::{Collector, WorkerError};
-use tistat::harness::{FaultTest, Faults, Requirement, conformance};
+use tistat::harness::proto::coprocessor::Request;
+use tistat::harness::proto::{Bytes, Message};
+use tistat::harness::region_worker::{Collector, WorkerError, response};
+use tistat::harness::{FaultTest, Faults, Requirement, conformance, scan_pairs};
 use tistat::sources::{SimulationSpec, Table, simulate};
 use tistat::{Execution, Options};
 
 const SCHEDULES: u64 = 100;
 
-/// The worker under test. Yours may share no code with ours, or pass the bytes to another process.
+/// The worker under test. This one is the loop that a port to TiKV writes. Yours may share no code with
+/// ours, or send the request and the pairs to another process.
 fn worker(request: &[u8], source: &dyn Table) -> Vec<u8> {
-    match scan(request, source) {
-        Ok(response) => response.encode_to_vec(),
-        Err(error) => Response { other_error: error.to_string(), ..Default::default() }.encode_to_vec(),
-    }
+    response(scan(request, source)).encode_to_vec()
 }
 
-fn scan(request: &[u8], source: &dyn Table) -> Result<Response, WorkerError> {
+fn scan(request: &[u8], source: &dyn Table) -> Result<Bytes, WorkerError> {
     let request = Request::decode(request).map_err(|error| WorkerError::Request(error.to_string()))?;
     let mut collector = Collector::new(&request)?;
-    let spec = collector.spec().clone();
     for range in &request.ranges {
-        match collector.wants_keys() {
-            true => source.scan_keys(range, &mut |keys| collector.push_keys(keys))?,
-            false => source.scan(range, &spec, &mut |batch| collector.push(batch))?,
-        }
+        scan_pairs(source, range, |pairs| collector.push_pairs(pairs))?;
     }
-    Ok(Response { data: collector.finish()?, ..Default::default() })
+    collector.finish()
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {

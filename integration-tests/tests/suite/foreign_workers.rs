@@ -4,11 +4,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Barrier};
 use std::time::Duration;
 
+use region_worker::{Collector, WorkerError, response};
 use stats_proto::Message;
 use stats_proto::coprocessor::{Request, Response};
 use stats_proto::tipb::{AnalyzeColumnsReq, AnalyzeColumnsResp, AnalyzeReq, AnalyzeType};
 use stats_proto::tistat::Sampling;
-use tistat::harness::{FaultTest, Faults, Worker, reference_worker};
+use tistat::harness::{FaultTest, Faults, Worker, conformance, reference_worker, scan_pairs};
 use tistat::sources::Table;
 use tistat::{Analysis, Execution, Options, Profile, Store};
 
@@ -125,6 +126,56 @@ fn they_count_each_row_once_under_faults() {
             test.run(&format!("plain,all=0.06,flip=0,seed={seed}").parse::<Faults>().unwrap()).unwrap();
         }
     }
+}
+
+#[test]
+fn a_worker_that_takes_pairs_conforms_and_gives_our_statistics() {
+    let ported = |request: &[u8], source: &dyn Table| {
+        let scan = || {
+            let request =
+                Request::decode(request).map_err(|error| WorkerError::Request(error.to_string()))?;
+            let mut collector = Collector::new(&request)?;
+            for range in &request.ranges {
+                scan_pairs(source, range, |pairs| collector.push_pairs(pairs))?;
+            }
+            collector.finish()
+        };
+        response(scan()).encode_to_vec()
+    };
+    let found = conformance(&ported).unwrap();
+    assert!(found.departures().next().is_none(), "{found}");
+    let table = simulated("mixed", 3000, 2);
+    for version in [1, 2] {
+        let options = Options::default().samples(300).stats_version(version).index("status,day");
+        let analysis = Analysis::of(Arc::clone(&table)).options(options.clone());
+        let found = Analyzed::new(analysis.execution(Execution::default().worker(ported).regions(7)));
+        assert!(found.export() == Analyzed::of(&table, options).export());
+    }
+}
+
+#[test]
+fn a_fault_test_names_faults_of_the_worker_itself() {
+    fn problem(worker: impl Worker + 'static) -> String {
+        let execution = Execution::default().worker(worker).regions(4).batching(false);
+        let test =
+            FaultTest::new(simulated(DATA, 400, 0), Options::default().samples(50), execution).unwrap();
+        test.run(&Faults::default()).unwrap_err().problem
+    }
+    let idle = |request: &[u8], _: &dyn Table| {
+        response(Collector::new(&Request::decode(request).unwrap()).and_then(Collector::finish))
+            .encode_to_vec()
+    };
+    assert_eq!(problem(idle), "even without faults, the table has 0 rows instead of 400");
+
+    let calls = AtomicU64::new(0);
+    let flaky = move |request: &[u8], source: &dyn Table| {
+        assert!(calls.fetch_add(1, Ordering::Relaxed) != 5, "a bug");
+        reference_worker(request, source)
+    };
+    assert!(problem(flaky).starts_with("the worker panicked"));
+
+    let random = problem(tikv());
+    assert!(random.contains("first in `id`") && random.ends_with("`FaultTest::counts_only`"), "{random}");
 }
 
 #[test]

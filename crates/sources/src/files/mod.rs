@@ -22,7 +22,9 @@ use std::sync::Arc;
 use datum::Column;
 use region_worker::{BatchSink, ScanSpec, WorkerError};
 
-pub(crate) use data_file::{DataFile, FileCursor, Format, STANDARD_INPUT};
+#[cfg(any(feature = "csv", feature = "parquet"))]
+pub(crate) use data_file::FileCursor;
+pub(crate) use data_file::{DataFile, Format, STANDARD_INPUT};
 pub(crate) use hive::percent_decode;
 pub use info::{FileInfo, path_order};
 pub(crate) use layout::Layout;

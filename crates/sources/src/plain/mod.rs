@@ -4,9 +4,11 @@
 //! checks of regions, peers and epochs.
 
 mod history;
+mod pairs;
 mod table;
 mod worker;
 
 pub use history::{History, Write};
+pub use pairs::scan_pairs;
 pub use table::with_tidb_keys;
 pub use worker::PlainWorker;

@@ -1,6 +1,8 @@
 //! Runs an analyze under faults, and compares it with the same analyze without faults.
 
 use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use datum::TableSchema;
@@ -16,7 +18,7 @@ use crate::{Analysis, Error, Execution, Options, Report, Store};
 ///
 /// Each schedule runs on a store in memory that already has other statistics of the table. It must
 /// replace them with those of the fault-free run or, after an [outage](Fault::Outage), fail and
-/// leave them alone.
+/// leave them alone. A worker of your own must also count as many rows as ours, and never panic.
 ///
 /// [Plain stores](Faults::with_plain_stores) draw a new sample for each request, as TiKV does. A schedule on
 /// them is compared with a fault-free run on plain stores, and only in what does not depend on the sample:
@@ -27,6 +29,8 @@ pub struct FaultTest {
     execution: Execution,
     expected: Contents,
     expected_of_plain: OnceLock<Contents>,
+    /// How the fault-free run of the caller's worker departs from ours in its rows.
+    miscount: Option<String>,
     counts_only: bool,
 }
 
@@ -56,7 +60,10 @@ impl FaultTest {
     pub fn new(table: Arc<dyn Table>, options: Options, execution: Execution) -> Result<Self, Error> {
         let execution = Execution { faults: None, ..execution };
         let expected = Contents::after(&table, &options, execution.clone())?;
+        let ours = Execution { worker: None, ..execution.clone() };
+        let ours = execution.worker.is_some().then(|| Contents::after(&table, &options, ours)).transpose()?;
         Ok(Self {
+            miscount: ours.and_then(|ours| expected.difference(&ours, Comparison::Rows, table.schema())),
             table,
             options,
             execution,
@@ -78,10 +85,18 @@ impl FaultTest {
     pub fn run(&self, faults: &Faults) -> Result<Trial, Violation> {
         let violation = |problem| Violation { faults: faults.clone(), problem };
         let could_not_run = |error| violation(format!("the test could not run: {error}"));
-        let (trial, before, after) = self.play(faults).map_err(could_not_run)?;
+        if let Some(miscount) = &self.miscount {
+            return Err(violation(format!("even without faults, {miscount}")));
+        }
+        let panics = Arc::new(AtomicU64::new(0));
+        let (trial, before, after) = self.play(faults, &panics).map_err(could_not_run)?;
         let (expected, comparison) = self.expected(faults).map_err(could_not_run)?;
         let problem = match &trial.outcome {
-            Ok(_) => after.difference(expected, comparison, self.table.schema()),
+            _ if panics.load(Ordering::Relaxed) > 0 => Some("the worker panicked, which would end a TiKV".into()),
+            Ok(_) => after.difference(expected, comparison, self.table.schema()).map(|problem| {
+                let advice = "; two fault-free runs differ too, so if the worker draws random weights, use `FaultTest::counts_only`";
+                problem + if comparison == Comparison::Bytes && !self.is_repeatable() { advice } else { "" }
+            }),
             Err(error) if after != before => Some(format!("the store has changed, although: {error}")),
             Err(Error::Root(RootError::Exhausted { .. })) if trial.faults.contains_key(&Fault::Outage) => {
                 None
@@ -89,6 +104,11 @@ impl FaultTest {
             Err(error) => Some(format!("the analyze failed: {error}")),
         };
         problem.map(violation).map_or(Ok(trial), Err)
+    }
+
+    fn is_repeatable(&self) -> bool {
+        let again = Contents::after(&self.table, &self.options, self.execution.clone());
+        again.is_ok_and(|again| again.stats == self.expected.stats)
     }
 
     /// What a run under `faults` must give, and how closely.
@@ -107,8 +127,9 @@ impl FaultTest {
         Ok((expected, if self.counts_only { Comparison::Counts } else { comparison }))
     }
 
-    /// The trial, and what the store held before and after it.
-    fn play(&self, faults: &Faults) -> Result<(Trial, Contents, Contents), Error> {
+    /// The trial, and what the store held before and after it. It counts the `panics` of the caller's worker,
+    /// which the root would take for injected ones.
+    fn play(&self, faults: &Faults, panics: &Arc<AtomicU64>) -> Result<(Trial, Contents, Contents), Error> {
         let (store, name) = (Store::in_memory()?, self.table.schema().name());
         let analyze = |options, execution| {
             Analysis::of(Arc::clone(&self.table)).options(options).execution(execution).run(&store)
@@ -118,7 +139,15 @@ impl FaultTest {
         let before = Contents::of(&store, name)?;
 
         let log = FaultLog::default();
-        let execution = Execution { fault_log: Some(log.clone()), ..self.execution.clone() };
+        let mut execution = Execution { fault_log: Some(log.clone()), ..self.execution.clone() };
+        if let Some((worker, panics)) = execution.worker.take().zip(Some(Arc::clone(panics))) {
+            execution = execution.worker(move |request: &[u8], source: &dyn Table| {
+                catch_unwind(AssertUnwindSafe(|| worker.handle(request, source))).unwrap_or_else(|panic| {
+                    panics.fetch_add(1, Ordering::Relaxed);
+                    resume_unwind(panic)
+                })
+            });
+        }
         let outcome = analyze(self.options.clone(), execution.faults(faults.clone()));
         Ok((Trial { faults: log.counts(), outcome }, before, Contents::of(&store, name)?))
     }
@@ -127,6 +156,7 @@ impl FaultTest {
 /// How much of two results must agree.
 #[derive(Clone, Copy, PartialEq)]
 enum Comparison {
+    Rows,
     /// Rows, NULLs and sizes.
     Counts,
     /// Rows, NULLs, sizes, and the NDVs that do not depend on the sample.
@@ -176,12 +206,15 @@ impl Contents {
         for ((place, found), (_, expected)) in self.stats.iter().zip(&expected.stats) {
             if found.rows != expected.rows {
                 return Some(format!("{place} has {} rows instead of {}", found.rows, expected.rows));
-            } else if counts(found) != counts(expected) {
+            } else if comparison != Comparison::Rows && counts(found) != counts(expected) {
                 return Some(format!("the NULLs or sizes of {place} differ from the fault-free run's"));
             } else if comparison == Comparison::CountsAndNdvs && !have_same_ndvs(found, expected) {
                 return Some(format!("the NDVs of {place} differ from the fault-free run's"));
             } else if comparison == Comparison::Bytes && found != expected {
-                return Some(format!("the statistics of {place} differ from the fault-free run's"));
+                let item = found.items().find(|&(item, stats)| expected.get(item) != Some(stats));
+                let example = item.map(|(item, _)| format!(", first in `{}`", item.name(schema)));
+                let example = example.unwrap_or_default();
+                return Some(format!("the statistics of {place} differ from the fault-free run's{example}"));
             }
         }
         let differs = self.stats.len() != expected.stats.len()

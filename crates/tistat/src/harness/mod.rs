@@ -29,6 +29,7 @@ pub use conformance::{Check, Conformance, Requirement, conformance};
 pub use fault_test::{FaultTest, Trial, Violation};
 #[cfg(feature = "tikv")]
 pub use serve::{Serve, Serving};
+pub use sources::plain::scan_pairs;
 pub use transport::{Fault, FaultSpecError, Faults};
 pub use {region_worker, stats_proto as proto};
 

@@ -48,7 +48,7 @@ pub(super) fn draw(item: &ItemDescription) -> Option<Markup> {
     let labels: Vec<String> =
         [Some(first(0)), middle, Some(last(rows.len() - 1))].into_iter().flatten().collect();
     let scale = if is_logarithmic { "; values on a log scale" } else { "" };
-    Some(chart(&stacks, &labels, |rows| format!("Up to {} a bar{scale}", counted(rows, "row"))))
+    Some(chart(&stacks, &labels, |rows| format!("Tallest bar: {}{scale}", counted(rows, "row"))))
 }
 
 fn masses(axis: Axis, item: &ItemDescription) -> Option<Vec<Mass>> {

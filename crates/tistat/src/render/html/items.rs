@@ -64,7 +64,10 @@ fn card(item: &ItemDescription, rows: u64, budget: Budget) -> Markup {
         ("Distinct", count_with_remark(item.ndv.value, &item.ndv.interval())),
         ("NULLs", count_with_remark(item.nulls, &percent(nulls))),
         ("Mean size", text(format!("{mean_size:.1} B"))),
-        ("Correlation", text(format!("{:.2}", (item.correlation * 100.0).round() / 100.0 + 0.0))),
+        (
+            "Correlation with row order",
+            text(format!("{:.2}", (item.correlation * 100.0).round() / 100.0 + 0.0)),
+        ),
     ];
     let chart = distribution::draw(item);
     html! {
@@ -83,7 +86,7 @@ fn card(item: &ItemDescription, rows: u64, budget: Budget) -> Markup {
             @if chart.is_none() { (ranges(&item.ranges(OPEN_LINES))) }
             @if chart.is_some() || item.buckets.len() > OPEN_LINES {
                 @let finer = item.ranges(budget.values);
-                details { summary { (counted(finer.len() as u64, "range")) } (ranges(&finer)) }
+                details { summary { "Show as " (counted(finer.len() as u64, "range")) } (ranges(&finer)) }
             }
         }
         @if item.top_n.is_empty() && item.buckets.is_empty() {
