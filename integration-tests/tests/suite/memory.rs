@@ -196,13 +196,27 @@ fn every_kind_of_analyze_fits_the_size_that_its_refusal_names() {
         (0..150).map(|column| number(column).to_string()).collect::<Vec<_>>().join(",") + "\n"
     };
     directory.write("t.csv", (0..1500).map(line).collect::<String>());
-    for kind in ["--stats-version 2", "--stats-version 1", "--profile tidb"] {
-        let line = format!("analyze t.csv --no-header {kind}");
+    let digits = |row: u64| {
+        (0..100).map(|column| ((row + column) % 9).to_string()).collect::<Vec<_>>().join(",") + "\n"
+    };
+    directory.write("digits.csv", (0..30_000).map(digits).collect::<String>());
+    for partition in 0..400 {
+        std::fs::create_dir_all(directory.path(&format!("parts/p={partition}"))).unwrap();
+        directory.write(&format!("parts/p={partition}/t.csv"), "1,2\n3,4\n");
+    }
+    let kinds = ["--stats-version 2", "--stats-version 1", "--profile tidb"];
+    for (input, kind) in
+        ["t.csv", "digits.csv", "parts"].into_iter().flat_map(|input| kinds.map(|kind| (input, kind)))
+    {
+        let line = format!("analyze {input} --no-header {kind}");
         let refusal =
             directory.fails(1, &line.split(' ').chain(["--memory-limit", "20MiB"]).collect::<Vec<_>>());
-        let named =
+        let named: Option<u64> =
             refusal.split_once("needs about ").and_then(|(_, rest)| rest.split(' ').next()?.parse().ok());
-        fits(&directory, &line, named.expect(&refusal));
+        // A higher limit allows more threads or a larger sample, and must hold too.
+        for factor in [1, 2] {
+            fits(&directory, &line, factor * named.unwrap_or_else(|| panic!("{refusal}")));
+        }
     }
 }
 

@@ -13,7 +13,9 @@ const UNKNOWN_WIDTH: f64 = 32.0;
 /// A batch is held as read and as converted, and its buffers are on average a quarter empty.
 const BATCH_COPIES: f64 = 2.7;
 /// A worker counts words in an array if they span fewer than this many values.
-const WINDOW_SPAN: u64 = 1 << 17;
+const WINDOW_SPAN: u64 = 1 << 16;
+/// With twice as many rows as values, it does so up to this span.
+const DENSE_WINDOW_SPAN: u64 = 1 << 18;
 /// That array has 4-byte counters, and a quarter of the span as a margin on each side.
 const WINDOW_BYTES_PER_VALUE: f64 = 6.0;
 /// A few batches miss the rarer half of a skewed column's values.
@@ -43,6 +45,8 @@ impl Load {
         let scanned = plan.layout.scanned_columns();
         let stored =
             (0..scanned.len()).filter(|&position| !plan.schema().columns()[scanned[position]].is_virtual());
+        let rows = table.partitions().iter().map(|partition| partition.rows().unwrap_or(u64::MAX)).max();
+        let widest_window = (rows.unwrap_or(0) / 2).clamp(WINDOW_SPAN, DENSE_WINDOW_SPAN);
         let mut loads = vec![Self::UNKNOWN; scanned.len()];
         stored
             .clone()
@@ -54,15 +58,16 @@ impl Load {
             }
             let offsets: Vec<usize> = group.iter().map(|&position| scanned[position]).collect();
             for (position, glance) in group.into_iter().zip(sources::glance(table, &offsets)?) {
-                loads[position] = Self::seen(&glance, loads[position].reader, plan.settings.collect.compact);
+                loads[position] =
+                    Self::seen(&glance, loads[position].reader, widest_window, plan.settings.collect.compact);
             }
         }
         Ok(loads)
     }
 
     /// Only `compact` replies leave out the values that are too long for statistics.
-    fn seen(glance: &Glance, reader: f64, compact: bool) -> Self {
-        let window = glance.span.filter(|&span| span < WINDOW_SPAN).unwrap_or(0) as f64;
+    fn seen(glance: &Glance, reader: f64, widest_window: u64, compact: bool) -> Self {
+        let window = glance.span.filter(|&span| span < widest_window).unwrap_or(0) as f64;
         Self {
             width: if compact { glance.width } else { glance.full_width },
             reader: reader + BATCH_COPIES * glance.batch_bytes as f64 + WINDOW_BYTES_PER_VALUE * window,

@@ -19,6 +19,8 @@ const BASE_BYTES: f64 = 20.0 * MIB;
 const PARTITION_BYTES: f64 = 1536.0;
 /// A block of text with its field offsets, and a worker's scratch space.
 const SCAN_BYTES: f64 = 2.0 * MIB;
+/// The freed blocks that the allocator keeps for a scanning thread, and for a merging or building one.
+const CACHE_BYTES: f64 = 2.0 * MIB;
 /// What each thread holds to sort rows by partition, or index keys.
 const SORT_BYTES: f64 = 32.0 * MIB;
 /// TiDB's automatic rate, with the margin that the root adds.
@@ -56,6 +58,11 @@ const BUILD_BYTES: f64 = 64.0;
 const MERGE_BYTES: f64 = BUILD_BYTES + ENTRY_BYTES;
 /// Version 1 has a Count-Min sketch of 5 × 2,048 counters for each item, in 4 bytes and in a buffer's spare room.
 const COUNT_MIN_BYTES: f64 = 5.0 * 2048.0 * 8.0;
+
+/// Version 1 samples each column apart, so each value has a weight (8) and an origin (4).
+const WEIGHED_BYTES: f64 = 12.0;
+/// While its worker writes the reply, each value has a handle and a block of its own, which takes 32 bytes.
+const MESSAGE_BYTES: f64 = HANDLE_BYTES + 32.0;
 
 /// How the work is spread.
 pub(super) struct Shape {
@@ -121,7 +128,7 @@ impl<'a> Model<'a> {
             most_rows: if files.is_some() { (rows, largest_rows) } else { (f64::MAX, f64::MAX) },
             partitions,
             regions,
-            is_batched: execution.root_options()?.batching,
+            is_batched: execution.root_options()?.batching && plan.is_version2(),
             fixed: BASE_BYTES + footers as f64 + partitions * PARTITION_BYTES,
             sorting,
         })
@@ -188,6 +195,10 @@ impl<'a> Model<'a> {
         let storing = ENCODED_BYTES * self.hashes(items, table_rows, capacity).sum::<f64>();
 
         let mut global = if self.partitions > 0.0 { self.pool(settings) + stats } else { 0.0 };
+        if !self.plan.is_version2() {
+            // Each thread merges one item, and holds that item's Count-Min sketch of every partition.
+            global += threads * self.partitions * COUNT_MIN_BYTES;
+        }
         if settings.global == GlobalMethod::Merge {
             // Each row is at most both bounds of a bucket.
             global += threads * (self.partitions * entries).min(2.0 * self.rows) * (widest + MERGE_BYTES);
@@ -198,7 +209,7 @@ impl<'a> Model<'a> {
         let count_min = copies * COUNT_MIN_BYTES * items.len() as f64;
         count_min
             + self.fixed
-            + threads * self.sorting
+            + threads * (CACHE_BYTES + self.sorting)
             + scanning
             + open * partition
             + building
@@ -212,10 +223,11 @@ impl<'a> Model<'a> {
         let (regions, capacity) = (self.regions.unwrap_or(1.0), settings.collect.sketch_size);
         // The first batch takes one request's share of a partition's regions.
         let share = if self.is_batched { (regions / concurrency).ceil() } else { 1.0 } / regions;
-        let (rows, sent) =
-            (share * self.most_rows.1, share * self.sampled_rows(settings).min(self.most_rows.1));
+        let (rows, sampled) = (share * self.most_rows.1, self.sampled_rows(settings).min(self.most_rows.1));
+        // The first requests of version 1 have no cut-off, so each fills its reservoirs.
+        let sent = if self.plan.is_version2() { share * sampled } else { sampled.min(rows) };
 
-        let values: f64 = items.iter().map(|&item| self.load(item).sampled_bytes()).sum();
+        let values: f64 = items.iter().map(|&item| self.value_bytes(self.load(item))).sum();
         let sample = sent * self.row_bytes().min(ROW_BYTES + values);
         let hashes: f64 = self.hashes(items, rows, capacity).sum();
         let counting = match rows <= LISTED_ROWS {
@@ -226,9 +238,11 @@ impl<'a> Model<'a> {
             }
         };
         let readers = SCAN_BYTES + items.iter().map(|&item| self.load(item).reader).sum::<f64>();
-        let worker = readers + UNTRIMMED * sample + counting;
+        let messages = if self.plan.is_version2() { 0.0 } else { MESSAGE_BYTES * sent * items.len() as f64 };
+        let worker = readers + UNTRIMMED * sample + counting + messages;
         let reply = sample + ENCODED_BYTES * hashes;
-        let handles = if settings.collect.compact { 0.0 } else { HANDLE_BYTES * sent * items.len() as f64 };
+        let is_compact = settings.collect.compact && self.plan.is_version2();
+        let handles = if is_compact { 0.0 } else { HANDLE_BYTES * sent * items.len() as f64 };
         let decoded = sample + PACKED_BYTES * hashes + handles;
         let requests = self.regions.map_or(f64::MAX, |regions| regions * self.partitions.max(1.0));
         threads.min(requests) * worker
@@ -253,7 +267,11 @@ impl<'a> Model<'a> {
     }
 
     fn row_bytes(&self) -> f64 {
-        ROW_BYTES + self.columns.iter().map(Load::sampled_bytes).sum::<f64>()
+        ROW_BYTES + self.columns.iter().map(|&column| self.value_bytes(column)).sum::<f64>()
+    }
+
+    fn value_bytes(&self, load: Load) -> f64 {
+        load.sampled_bytes() + if self.plan.is_version2() { 0.0 } else { WEIGHED_BYTES }
     }
 
     /// The hashes that the sketch of each of `items` holds after so many rows.
