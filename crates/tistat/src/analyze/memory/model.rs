@@ -56,8 +56,8 @@ const ENTRY_BYTES: f64 = 20.0;
 const BUILD_BYTES: f64 = 64.0;
 /// Merging needs this much for each entry of each partition, besides the entry itself.
 const MERGE_BYTES: f64 = BUILD_BYTES + ENTRY_BYTES;
-/// Version 1 has a Count-Min sketch of 5 × 2,048 counters for each item, in 4 bytes and in a buffer's spare room.
-const COUNT_MIN_BYTES: f64 = 5.0 * 2048.0 * 8.0;
+/// Version 1 has a Count-Min sketch of 5 × 2,048 counters for each item, of 4 bytes each.
+const COUNT_MIN_BYTES: f64 = 5.0 * 2048.0 * 4.0;
 
 /// Version 1 samples each column apart, so each value has a weight (8) and an origin (4).
 const WEIGHED_BYTES: f64 = 12.0;
@@ -196,8 +196,9 @@ impl<'a> Model<'a> {
 
         let mut global = if self.partitions > 0.0 { self.pool(settings) + stats } else { 0.0 };
         if !self.plan.is_version2() {
-            // Each thread merges one item, and holds that item's Count-Min sketch of every partition.
-            global += threads * self.partitions * COUNT_MIN_BYTES;
+            // Each thread merges one item, and holds that item's Count-Min sketch of every partition, read
+            // into a buffer that doubles.
+            global += threads * self.partitions * 2.0 * COUNT_MIN_BYTES;
         }
         if settings.global == GlobalMethod::Merge {
             // Each row is at most both bounds of a bucket.
@@ -206,7 +207,8 @@ impl<'a> Model<'a> {
         // Each worker, each reply and each open partition has them, and so do the table's statistics.
         let copies =
             if self.plan.is_version2() { 0.0 } else { threads + shape.concurrency as f64 + open + 1.0 };
-        let count_min = copies * COUNT_MIN_BYTES * items.len() as f64;
+        // About half of those are copied once more, into a message or out of one.
+        let count_min = 1.5 * copies * COUNT_MIN_BYTES * items.len() as f64;
         count_min
             + self.fixed
             + threads * (CACHE_BYTES + self.sorting)
