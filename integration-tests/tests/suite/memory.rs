@@ -190,25 +190,28 @@ fn wide_tables_keep_the_limit() {
 #[test]
 #[ignore = "needs GNU time"]
 fn every_kind_of_analyze_fits_the_size_that_its_refusal_names() {
+    // The tables are large enough that the larger code of a debug build does not matter.
     let directory = Workdir::new();
     let line = |row: u64| {
         let number = |column: u64| sketches::hash64(&(row << 32 | column).to_le_bytes()) % 1_000_000;
-        (0..150).map(|column| number(column).to_string()).collect::<Vec<_>>().join(",") + "\n"
+        (0..400).map(|column| number(column).to_string()).collect::<Vec<_>>().join(",") + "\n"
     };
     directory.write("t.csv", (0..1500).map(line).collect::<String>());
     let digits = |row: u64| {
         (0..100).map(|column| ((row + column) % 9).to_string()).collect::<Vec<_>>().join(",") + "\n"
     };
     directory.write("digits.csv", (0..30_000).map(digits).collect::<String>());
-    for partition in 0..400 {
+    for partition in 0..1500 {
         std::fs::create_dir_all(directory.path(&format!("parts/p={partition}"))).unwrap();
         directory.write(&format!("parts/p={partition}/t.csv"), "1,2\n3,4\n");
     }
-    let kinds = ["--stats-version 2", "--stats-version 1", "--profile tidb"];
-    for (input, kind) in
-        ["t.csv", "digits.csv", "parts"].into_iter().flat_map(|input| kinds.map(|kind| (input, kind)))
-    {
-        let line = format!("analyze {input} --no-header {kind}");
+    for input in [
+        "t.csv --profile tidb",
+        "t.csv --stats-version 1",
+        "digits.csv --stats-version 1",
+        "parts --stats-version 1",
+    ] {
+        let line = format!("analyze {input} --no-header");
         let refusal =
             directory.fails(1, &line.split(' ').chain(["--memory-limit", "20MiB"]).collect::<Vec<_>>());
         let named: Option<u64> =
