@@ -64,10 +64,7 @@ fn card(item: &ItemDescription, rows: u64, budget: Budget) -> Markup {
         ("Distinct", count_with_remark(item.ndv.value, &item.ndv.interval())),
         ("NULLs", count_with_remark(item.nulls, &percent(nulls))),
         ("Mean size", text(format!("{mean_size:.1} B"))),
-        (
-            "Correlation with row order",
-            text(format!("{:.2}", (item.correlation * 100.0).round() / 100.0 + 0.0)),
-        ),
+        ("Order correlation", text(format!("{:.2}", (item.correlation * 100.0).round() / 100.0 + 0.0))),
     ];
     let chart = distribution::draw(item);
     html! {
