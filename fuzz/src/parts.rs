@@ -7,7 +7,7 @@ use tistat::{Collection, Execution, Merge, Options, Source, Store};
 
 use crate::{Seeds, work_file};
 
-const FILE_HEAD: &[u8] = b"tistpart\x01\0\0\0";
+const FILE_HEAD: &[u8] = b"tistpart\x02\0\0\0";
 const SEPARATOR: &[u8] = b"\xfe\xed\xfa\xce";
 
 pub(crate) fn run(mode: u8, bytes: &[u8]) {
