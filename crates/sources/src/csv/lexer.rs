@@ -4,6 +4,8 @@
 //! them (Langdale and Lemire, "Parsing gigabytes of JSON per second", VLDB Journal 28, 2019). A quote in the
 //! middle of an unquoted field, as in `5" disk`, would upset that count. Such quotes are detected from the
 //! masks, and only the 64 bytes around them are resolved one quote at a time.
+//!
+//! `docs/measurements.md` has the gain over the libraries, as `measure csv-lexer` gives it.
 
 use sketches::Lanes;
 
